@@ -1,0 +1,1 @@
+"""Wearable EEG: plan where units go, record from them, and detect spikes."""

@@ -1,0 +1,1 @@
+"""Signals, files, marks, electrodes and head geometry."""

@@ -1,0 +1,123 @@
+"""One interface for reading EEG in blocks, from a clinic file or a home recording."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Pair = tuple[str, str]
+"""Two electrodes. Their signal is the first minus the second."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`electrode` minus `reference`, where None is the source's unnamed common reference."""
+
+    electrode: str
+    reference: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.electrode if self.reference is None else f"{self.electrode}-{self.reference}"
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stretch with no signal, on one channel (by index) or, with None, on all."""
+
+    onset_s: float
+    duration_s: float
+    reason: str
+    channel: int | None = None
+
+
+@dataclass(frozen=True)
+class Annotation:
+    onset_s: float
+    duration_s: float
+    text: str
+
+
+class EegSource(ABC):
+    """Channels at one rate on one time line, which starts at 0 s and runs on through gaps."""
+
+    name: str
+    """What messages call it: usually the file's name."""
+    rate_hz: float
+    sample_count: int
+    channels: Sequence[Channel]
+    start: datetime | None = None
+    """The local time of sample 0, with its time zone where that is known."""
+    gaps: Sequence[Gap] = ()
+    annotations: Sequence[Annotation] = ()
+    warnings: Sequence[str] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return self.sample_count / self.rate_hz
+
+    @abstractmethod
+    def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
+        """A new array of samples in µV, shaped (channel, stop - start), with NaN in gaps.
+
+        0 <= start <= stop <= sample_count. A sample's value does not depend on the block asked for.
+        """
+
+    def read_padded(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
+        """As `read`, but the block may reach past either end, where it holds NaN."""
+        first, last = (min(max(edge, 0), self.sample_count) for edge in (start, stop))
+        inside = self.read(first, last, channels)
+        if (first, last) == (start, stop):
+            return inside
+        block = np.full((len(inside), stop - start), np.nan, inside.dtype)
+        if last > first:
+            block[:, first - start : last - start] = inside
+        return block
+
+    def blocks(self, seconds: float, channels: Sequence[int] | None = None) -> Iterator[Floats]:
+        """The whole source, in order."""
+        step = max(round(seconds * self.rate_hz), 1)
+        for start in range(0, self.sample_count, step):
+            yield self.read(start, min(start + step, self.sample_count), channels)
+
+    def close(self) -> None:  # noqa: B027
+        """Release open files. Most sources hold none."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class ArraySource(EegSource):
+    """EEG in memory: `data_uv` is shaped (channel, sample)."""
+
+    def __init__(
+        self,
+        data_uv: Floats,
+        rate_hz: float,
+        channels: Sequence[Channel],
+        *,
+        name: str = "EEG",
+        start: datetime | None = None,
+        gaps: Sequence[Gap] = (),
+        annotations: Sequence[Annotation] = (),
+    ) -> None:
+        self._data_uv = data_uv
+        self.rate_hz = float(rate_hz)
+        self.sample_count = data_uv.shape[1]
+        self.channels = tuple(channels)
+        self.name = name
+        self.start = start
+        self.gaps = tuple(gaps)
+        self.annotations = tuple(annotations)
+
+    def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
+        block = self._data_uv[:, start:stop]
+        return block.copy() if channels is None else block[list(channels)]

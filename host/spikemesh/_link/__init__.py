@@ -1,0 +1,1 @@
+"""One unit, as the host sees it over bleak."""

@@ -1,0 +1,1 @@
+"""The wire format between a unit and its host, defined once with construct."""
