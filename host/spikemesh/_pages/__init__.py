@@ -1,0 +1,1 @@
+"""What every page shares: the style, templates that escape, and embedded figures."""
