@@ -12,7 +12,6 @@ from spikemesh._eeg.source import Floats, Pair
 TOLERANCE_CM = 0.25
 POOL_SIZE = 256
 _PROXIMITY_DECAY_PER_CM = 2 / 3
-_ENOUGH_PAIRS = 64
 _PAIRS_A_SITE = 4
 
 
@@ -25,11 +24,15 @@ class Candidates:
 
 
 def candidate_pairs(
-    head: Head, distance_cm: float, units: int, allowed: Callable[[Pair], bool] = lambda _: True
+    head: Head,
+    distance_cm: float,
+    units: int,
+    allowed: Callable[[Pair], bool] = lambda _: True,
+    enough: int = 64,
 ) -> Candidates:
     """A pool to choose `units` from, which is empty only if no pair is `allowed`.
 
-    Where few pairs have the length, every site also offers those that come nearest to it.
+    Without `enough` pairs of that length, every site also offers those that come nearest to it.
     """
     ends, lengths = _by_nearness_of_length(head, distance_cm)
     permitted = np.array([allowed(pair) for pair in _named(head, ends)], bool)
@@ -39,7 +42,7 @@ def candidate_pairs(
     room = min(units + units // 2, _count_apart(ends))
     kept, rank, offered = exact, _rank_at_a_site(ends), _PAIRS_A_SITE
     while not kept.all() and (
-        (kept is exact and exact.sum() < _ENOUGH_PAIRS) or _count_apart(ends[kept]) < room
+        (kept is exact and exact.sum() < enough) or _count_apart(ends[kept]) < room
     ):
         kept, offered = exact | (rank < offered), offered + 1
 

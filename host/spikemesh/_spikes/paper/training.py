@@ -94,6 +94,7 @@ class PaperTraining:
     ) -> Iterator[PaperDetector]:
         """As `train`, for the first units up to each of `counts`."""
         signals = self.unit_signals(weights)
+        signals[:, self.folds == held_out] = np.nan
         spikes, noise = self._spikes(weights, held_out), self._noise(weights, held_out)
         marks, background = self._training_marks(held_out), self._background(held_out)
         for count in counts:
