@@ -7,6 +7,8 @@ from pathlib import Path
 # Tests run one process a core, so threads in BLAS would only fight each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# antropy brings numba, with which MNE would spend seconds compiling. Users have neither.
+os.environ.setdefault("MNE_USE_NUMBA", "false")
 
 import pytest
 from hypothesis import HealthCheck, settings

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
@@ -56,10 +56,16 @@ class EegSource(ABC):
     gaps: Sequence[Gap] = ()
     annotations: Sequence[Annotation] = ()
     warnings: Sequence[str] = ()
+    prefilter: str = ""
+    """The filters already applied, as EDF+ writes them: `HP:0.1Hz LP:100Hz N:50Hz`."""
 
     @property
     def duration_s(self) -> float:
         return self.sample_count / self.rate_hz
+
+    def local_time(self, seconds: float) -> datetime | None:
+        """What a clock on the wall showed at this moment, if that is known."""
+        return None if self.start is None else self.start + timedelta(seconds=seconds)
 
     @abstractmethod
     def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
@@ -121,3 +127,21 @@ class ArraySource(EegSource):
     def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
         block = self._data_uv[:, start:stop]
         return block.copy() if channels is None else block[list(channels)]
+
+
+class DerivedSource(EegSource):
+    """A source computed from another, whose time line and notes it shares."""
+
+    def __init__(self, source: EegSource, channels: Sequence[Channel]) -> None:
+        self._source = source
+        self.channels = tuple(channels)
+        self.name, self.start, self.prefilter = source.name, source.start, source.prefilter
+        self.rate_hz, self.sample_count = source.rate_hz, source.sample_count
+        self.gaps, self.annotations = source.gaps, source.annotations
+        self.warnings = source.warnings
+
+    def local_time(self, seconds: float) -> datetime | None:
+        return self._source.local_time(seconds)
+
+    def close(self) -> None:
+        self._source.close()

@@ -1,0 +1,1 @@
+"""Virtual patients: simulated EEG with spikes at known times."""
