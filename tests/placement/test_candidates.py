@@ -13,10 +13,8 @@ from spikemesh._placement.candidates import (
     thinned,
 )
 
-TEN_TWENTY = Head.standard(
-    ["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"]
-    + ["C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"]
-)
+NAMES = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+TEN_TWENTY = Head.standard(NAMES.split())
 TEN_FIVE = Head.standard(list(standard_directions()))
 
 
