@@ -1,0 +1,1 @@
+"""Virtual units that run the real firmware, and the radio and host around them."""

@@ -1,0 +1,301 @@
+"""bleak's scanner and client, on the rig's links."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+
+from bleak.args import SizedBuffer
+from bleak.assigned_numbers import gatt_char_props_to_strs
+from bleak.backends.characteristic import BleakGATTCharacteristic
+from bleak.backends.client import BaseBleakClient, NotifyCallback
+from bleak.backends.descriptor import BleakGATTDescriptor
+from bleak.backends.device import BLEDevice
+from bleak.backends.scanner import AdvertisementData, AdvertisementDataCallback, BaseBleakScanner
+from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
+from bleak.exc import (
+    BleakBluetoothNotAvailableError,
+    BleakBluetoothNotAvailableReason,
+    BleakDBusError,
+    BleakDeviceNotFoundError,
+    BleakError,
+    BleakGATTProtocolError,
+)
+from bleak.uuids import normalize_uuid_str
+from bumble import att, core, hci
+from bumble.gatt_client import Client
+
+from spikemesh._link.radio import Radio
+from spikemesh._rig.gatt import Stack
+from spikemesh._rig.host import VirtualHost
+from spikemesh._rig.link import Link
+
+_HOST_MTU = 517
+_Result = TypeVar("_Result")
+
+
+def virtual_radio(virtual_host: VirtualHost) -> Radio:
+    class RigScanner(_Scanner):
+        host = virtual_host
+
+    class RigClient(_Client):
+        host = virtual_host
+
+    return Radio(RigScanner, RigClient)
+
+
+def _check_bluetooth(host: VirtualHost) -> None:
+    if not host.bluetooth_on:
+        raise BleakBluetoothNotAvailableError(
+            "No powered Bluetooth adapters found.", BleakBluetoothNotAvailableReason.POWERED_OFF
+        )
+
+
+def _uuid_text(uuid: core.UUID) -> str:
+    return normalize_uuid_str(uuid.to_hex_str("-"))
+
+
+def _parse_advertisement(data: bytes, rssi_dbm: int) -> AdvertisementData:
+    kinds = core.AdvertisingData.Type
+    fields = core.AdvertisingData.from_bytes(data)
+    uuid_lists = fields.get_all(kinds.COMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS)
+    uuid_lists += fields.get_all(kinds.INCOMPLETE_LIST_OF_128_BIT_SERVICE_CLASS_UUIDS)
+    return AdvertisementData(
+        local_name=fields.get(kinds.COMPLETE_LOCAL_NAME),
+        manufacturer_data=dict(fields.get_all(kinds.MANUFACTURER_SPECIFIC_DATA)),
+        service_data={},
+        service_uuids=[_uuid_text(uuid) for uuids in uuid_lists for uuid in uuids],
+        tx_power=None,
+        rssi=rssi_dbm,
+        platform_data=(data,),
+    )
+
+
+class _Scanner(BaseBleakScanner):
+    host: ClassVar[VirtualHost]
+
+    def __init__(
+        self,
+        detection_callback: AdvertisementDataCallback | None,
+        service_uuids: list[str] | None,
+        _scanning_mode: str,
+        **_options: Any,
+    ) -> None:
+        super().__init__(detection_callback, service_uuids)
+        self._listeners: dict[Link, Callable[[], None]] = {}
+
+    async def start(self) -> None:
+        _check_bluetooth(self.host)
+        self.seen_devices = {}
+        for link in self.host.links:
+            self._listeners[link] = partial(self._hear, link)
+            link.listen(self._listeners[link])
+
+    async def stop(self) -> None:
+        while self._listeners:
+            link, listener = self._listeners.popitem()
+            link.stop_listening(listener)
+
+    def _hear(self, link: Link) -> None:
+        if link.advertisement and self.host.radio_is_listening:
+            advertisement = _parse_advertisement(link.advertisement, link.rssi_dbm())
+            asyncio.get_running_loop().call_soon(self._report, link, advertisement)
+
+    def _report(self, link: Link, advertisement: AdvertisementData) -> None:
+        if self._listeners and self.is_allowed_uuid(advertisement.service_uuids):
+            name = advertisement.local_name
+            device = self.create_or_update_device(
+                link.address, link.address, name, None, advertisement
+            )
+            self.call_detection_callbacks(device, advertisement)
+
+
+class _Central:
+    """One connection, seen from the host. Its program hears of things only while it runs."""
+
+    def __init__(self, link: Link, on_closed: Callable[[], None]) -> None:
+        self.is_open = True
+        self.ended = asyncio.Event()
+        self._on_closed = on_closed
+        self._loop = asyncio.get_running_loop()
+        self._one_request = asyncio.Lock()
+        self._connection, send = link.connect(self)
+        self._stack = Stack(hci.Role.CENTRAL, send)
+        self.gatt: Client = self._stack.connection.gatt_client
+
+    def receive(self, channel: int, payload: bytes) -> None:
+        self._loop.call_soon(self._stack.receive, channel, payload)
+
+    def closed(self) -> None:
+        self._loop.call_soon(self._close)
+
+    def hang_up(self) -> None:
+        self._connection.to_unit.send(2, 0.0, self._connection.close)
+
+    async def request(self, method: Callable[..., Awaitable[_Result]], *details: Any) -> _Result:
+        async with self._one_request:
+            if not self.is_open:
+                raise BleakError("Not connected")
+            try:
+                return await method(*details)
+            except att.ATT_Error as error:
+                raise BleakGATTProtocolError(error.error_code) from error
+            except asyncio.CancelledError:
+                # bumble cancels a request when its connection ends.
+                task = asyncio.current_task()
+                if self.is_open or (task and task.cancelling()):
+                    raise
+                raise BleakError("Not connected") from None
+
+    def _close(self) -> None:
+        self.is_open = False
+        self._stack.close()
+        self.ended.set()
+        self._on_closed()
+
+
+class _Client(BaseBleakClient):
+    host: ClassVar[VirtualHost]
+
+    def __init__(self, address_or_ble_device: BLEDevice | str, **options: Any) -> None:
+        super().__init__(address_or_ble_device, **options)
+        self._central: _Central | None = None
+        self._claims_mtu_23 = False
+
+    @property
+    def name(self) -> str:
+        return self.address
+
+    @property
+    def is_connected(self) -> bool:
+        return self._central is not None and self._central.is_open
+
+    @property
+    def mtu_size(self) -> int:
+        return 23 if self._claims_mtu_23 else self._open().gatt.mtu
+
+    async def connect(self, pair: bool, **kwargs: Any) -> None:
+        _check_bluetooth(self.host)
+        if self.is_connected:
+            raise BleakError("Client is already connected")
+        if self.host.connecting:
+            raise BleakDBusError("org.bluez.Error.InProgress", ["Operation already in progress"])
+        link = next((link for link in self.host.links if link.address == self.address), None)
+        if link is None:
+            raise BleakDeviceNotFoundError(self.address, f"{self.address} was not found.")
+        self._claims_mtu_23 = link.setup.claims_mtu_23
+        try:
+            async with asyncio.timeout(self._timeout):
+                await self._initiate(link)
+                await self._discover(self._open())
+        except BaseException:
+            if self._central:
+                self._central.hang_up()
+            raise
+
+    async def disconnect(self) -> None:
+        if self._central and self._central.is_open:
+            self._central.hang_up()
+            await self._central.ended.wait()
+
+    async def pair(self, *args: Any, **kwargs: Any) -> None:
+        raise BleakError("Units do not pair")
+
+    async def unpair(self) -> None:
+        raise BleakError("Units do not pair")
+
+    async def read_gatt_char(
+        self, characteristic: BleakGATTCharacteristic, **kwargs: Any
+    ) -> bytearray:
+        _require(characteristic, "read")
+        return await self._read(characteristic.handle)
+
+    async def read_gatt_descriptor(
+        self, descriptor: BleakGATTDescriptor, **kwargs: Any
+    ) -> bytearray:
+        return await self._read(descriptor.handle)
+
+    async def write_gatt_char(
+        self, characteristic: BleakGATTCharacteristic, data: SizedBuffer, response: bool
+    ) -> None:
+        _require(characteristic, "write" if response else "write-without-response")
+        central = self._open()
+        if response:
+            await central.request(
+                central.gatt.write_value, characteristic.handle, bytes(data), True
+            )
+        elif len(data) > central.gatt.mtu - 3:
+            raise BleakDBusError("org.bluez.Error.Failed", ["Failed to initiate write"])
+        else:
+            await central.gatt.write_value(characteristic.handle, bytes(data))
+
+    async def write_gatt_descriptor(
+        self, descriptor: BleakGATTDescriptor, data: SizedBuffer
+    ) -> None:
+        central = self._open()
+        await central.request(central.gatt.write_value, descriptor.handle, bytes(data), True)
+
+    async def start_notify(
+        self, characteristic: BleakGATTCharacteristic, callback: NotifyCallback, **kwargs: Any
+    ) -> None:
+        _require(characteristic, "notify")
+        central = self._open()
+        await central.request(
+            central.gatt.subscribe, characteristic.obj, lambda value: callback(bytearray(value))
+        )
+
+    async def stop_notify(self, characteristic: BleakGATTCharacteristic) -> None:
+        central = self._open()
+        await central.request(central.gatt.unsubscribe, characteristic.obj)
+
+    def _open(self) -> _Central:
+        if self._central is None or not self._central.is_open:
+            raise BleakError("Not connected")
+        return self._central
+
+    async def _read(self, handle: int) -> bytearray:
+        central = self._open()
+        return bytearray(await central.request(central.gatt.read_value, handle))
+
+    async def _initiate(self, link: Link) -> None:
+        connected = asyncio.Event()
+
+        def answer() -> None:
+            if self.host.radio_is_listening and not connected.is_set():
+                self._central = _Central(link, self._on_closed)
+                connected.set()
+
+        self.host.connecting = True
+        link.listen(answer)
+        try:
+            await connected.wait()
+        finally:
+            link.stop_listening(answer)
+            self.host.connecting = False
+
+    async def _discover(self, central: _Central) -> None:
+        gatt = central.gatt
+        await central.request(gatt.request_mtu, _HOST_MTU)
+        services = BleakGATTServiceCollection()
+        for found in await central.request(gatt.discover_services):
+            service = BleakGATTService(found, found.handle, _uuid_text(found.uuid))
+            services.add_service(service)
+            for member in await central.request(gatt.discover_characteristics, [], found):
+                properties = list(gatt_char_props_to_strs(member.properties))
+                uuid = _uuid_text(member.uuid)
+                services.add_characteristic(
+                    BleakGATTCharacteristic(
+                        member, member.handle, uuid, properties, lambda: gatt.mtu - 3, service
+                    )
+                )
+        self.services = services
+
+    def _on_closed(self) -> None:
+        self.services = None
+        if self._disconnected_callback:
+            self._disconnected_callback()
+
+
+def _require(characteristic: BleakGATTCharacteristic, ability: str) -> None:
+    if ability not in characteristic.properties:
+        raise BleakDBusError("org.bluez.Error.NotSupported", ["Operation is not supported"])

@@ -1,0 +1,39 @@
+"""Turns a MicroPython process into a board: stand-ins, its own file system, then its scripts."""
+
+import os
+import random
+import sys
+import time  # noqa: F401
+
+import bluetooth  # noqa: F401
+import machine  # noqa: F401
+import vfs
+from virtual import repl, wire
+
+
+class _Overlay:
+    """An object with a few of its attributes changed."""
+
+    def __init__(self, original: object, **changes: object) -> None:
+        self._original = original
+        for name, value in changes.items():
+            setattr(self, name, value)
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._original, name)
+
+
+def main() -> None:
+    board = wire.settings["board"]
+    random.seed(wire.settings["seed"])
+    implementation = _Overlay(sys.implementation, _machine=board["machine"], _build=board["build"])
+    sys.modules["sys"] = _Overlay(sys, platform=board["platform"], implementation=implementation)
+    sys.path[:] = ["", "/lib"]
+    filesystem = vfs.VfsPosix(wire.settings["filesystem"])
+    vfs.umount("/")
+    vfs.mount(filesystem, "/")
+    os.chdir("/")
+    repl.serve()
+
+
+main()

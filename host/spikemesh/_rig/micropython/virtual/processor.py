@@ -1,0 +1,212 @@
+"""The microcontroller's time and interrupts.
+
+The rig grants time in windows, each with the conversions that fall in it. `now` counts the
+crystal's microseconds from the window's start, so that it stays a small integer on 32 bits and an
+interrupt handler can read the ticks without allocating.
+"""
+
+import json
+import struct
+import sys
+from array import array
+
+from micropython import const, heap_lock, heap_unlock
+
+from . import wire
+
+TICKS_MASK = const(0x3FFFFFFF)
+# A conversion is six words: the time of its DRDY edge, the interrupt's latency, and its frame.
+RECORD_WORDS = const(6)
+_MOST_CONVERSIONS = const(128)
+_MISSED = const(-1)
+_ZERO_STAMP = const(-2)
+_HEADER = "<iiiHHH"
+_HEADER_BYTES = const(18)
+_TICKS_CALL_US = const(2)
+
+_board = wire.settings["board"]
+_hard_interrupts = _board["hard_interrupts"]
+_interrupt_queue = _board["interrupt_queue"]
+
+now = 0
+window_start_us = wire.settings["uptime_us"]
+records = array("i", bytes(4 * RECORD_WORDS * (_MOST_CONVERSIONS + 1)))
+latest = 0
+"""The newest conversion's place in `records`. Place 0 keeps the last of the window before."""
+on_drdy = None
+drdy_pin = None
+inputs = {}
+"""What to call for each kind of input from the rig."""
+radio = None
+watchdog_due_us = None
+keyboard_interrupt = False
+events = (0, 0, b"")
+"""This window's connection events: the first one's time, the interval, and their capacities."""
+
+_arrivals = memoryview(records)[RECORD_WORDS:]
+_header = bytearray(_HEADER_BYTES)
+_until = _due = _count = _start_ticks = 0
+_ticks_offset = _ms_offset = _ms_remainder = 0
+_stamp_mask = TICKS_MASK
+_inputs_due = b""
+_in_interrupt = False
+
+
+def uptime_us() -> int:
+    return window_start_us + now
+
+
+def ticks_us() -> int:
+    global now
+    if not _in_interrupt:
+        now += _TICKS_CALL_US
+        if now >= _due:
+            sleep_us(0)
+    return (now + _ticks_offset) & _stamp_mask
+
+
+def ticks_ms() -> int:
+    ticks_us()
+    return ((now + _ms_remainder) // 1000 + _ms_offset) & TICKS_MASK
+
+
+def spend(duration_us: int) -> None:
+    """Let a driver's call take time. Only a hard interrupt can cut into it."""
+    global now
+    if _in_interrupt or now + duration_us < _due:
+        now += duration_us
+    elif _hard_interrupts:
+        sleep_us(duration_us)
+    else:
+        now += duration_us
+        sleep_us(0)
+
+
+def sleep_us(duration_us: int) -> None:
+    global now, keyboard_interrupt
+    if _in_interrupt:
+        now += duration_us
+        return
+    wake = now + max(duration_us, 0)
+    while wake >= _until:
+        _take_interrupts(_until)
+        wake = max(wake - _next_window(wake), now)
+        if keyboard_interrupt:
+            keyboard_interrupt = False
+            raise KeyboardInterrupt
+    _take_interrupts(wake)
+
+
+def sleep_until_input() -> None:
+    """Inputs from the rig arrive at the ends of windows."""
+    sleep_us(_until - now)
+
+
+def end_window_now() -> None:
+    """The converter's settings have changed, so the rest of the window's conversions are void."""
+    global _until, _due, _count, _inputs_due
+    if now < _until:
+        _until = _due = now
+        _count = latest
+        _inputs_due = None
+
+
+def halt(*event: object) -> None:
+    """Tell the rig why the board has stopped, and wait to be ended."""
+    wire.report(*event)
+    wire.flush(f"[{uptime_us()},0,0,0]\n")
+    while True:
+        wire.receive(_header, _HEADER_BYTES)
+
+
+def _take_interrupts(target: int) -> None:
+    global now, latest, _due, _in_interrupt, _stamp_mask, on_drdy
+    due = _until
+    while latest < _count:
+        at = (latest + 1) * RECORD_WORDS
+        edge = (records[at] - _start_ticks) & TICKS_MASK
+        if edge > target:
+            due = edge
+            break
+        latest += 1
+        latency = records[at + 1]
+        if on_drdy is None or latency == _MISSED:
+            continue
+        if latency == _ZERO_STAMP:
+            _stamp_mask = 0
+        if edge + latency > now:
+            now = edge + latency
+        _in_interrupt = True
+        heap_lock()
+        try:
+            on_drdy(drdy_pin)
+            heap_unlock()
+        except Exception as error:
+            heap_unlock()
+            on_drdy = None
+            print("Uncaught exception in IRQ callback handler")
+            sys.print_exception(error)
+        _in_interrupt = False
+        _stamp_mask = TICKS_MASK
+    _due = due
+    if target > now:
+        now = target
+
+
+def _next_window(wake: int) -> int:
+    """Finish this window and wait for the next. Returns how far `now`'s origin has moved."""
+    global now, window_start_us, _in_interrupt
+    if radio:
+        # The rig chose the window's events, so none is lost to the crystal's error.
+        radio.transmit(_until if _inputs_due is None else TICKS_MASK)
+    if watchdog_due_us is not None and uptime_us() > watchdog_due_us:
+        inputs["watchdog"]()
+    if _inputs_due:
+        _in_interrupt = True
+        for kind, *details in json.loads(_inputs_due):
+            inputs[kind](*details)
+        _in_interrupt = False
+    length = _until
+    window_start_us += length
+    now -= length
+    complete = int(_inputs_due is not None)
+    waiting = radio.waiting() if radio else 0
+    wire.flush(f"[{window_start_us},{complete},{wake - length},{waiting}]\n")
+    _open_window()
+    return length
+
+
+def _open_window() -> None:
+    global latest, events, _until, _due, _count, _inputs_due
+    global _start_ticks, _ticks_offset, _ms_offset, _ms_remainder
+    if latest:
+        at = latest * RECORD_WORDS
+        records[:RECORD_WORDS] = records[at : at + RECORD_WORDS]
+    latest = _due = 0
+    wire.receive(_header, _HEADER_BYTES)
+    _until, first_event, interval, event_count, _count, length = struct.unpack(_HEADER, _header)
+    wire.receive(_arrivals, 4 * RECORD_WORDS * _count)
+    events = (first_event, interval, wire.down.read(event_count))
+    _inputs_due = wire.down.read(length)
+    _start_ticks = window_start_us & TICKS_MASK
+    # The offsets are negative, so that adding `now` never leaves the small integers.
+    ticks = window_start_us + wire.settings["ticks_at_boot"]
+    _ticks_offset = (ticks & TICKS_MASK) - TICKS_MASK - 1
+    _ms_offset = (ticks // 1000 & TICKS_MASK) - TICKS_MASK - 1
+    _ms_remainder = ticks % 1000
+
+
+def _stall(duration_us: int) -> None:
+    global now
+    now += duration_us
+
+
+def _replay_queued_interrupts(count: int) -> None:
+    """After a stall the handler runs for as many edges as the board remembers."""
+    for _ in range(min(count, _interrupt_queue)):
+        if on_drdy:
+            on_drdy(drdy_pin)
+
+
+inputs.update(stall_processor=_stall, queued_interrupts=_replay_queued_interrupts)
+_open_window()

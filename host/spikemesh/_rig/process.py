@@ -1,0 +1,94 @@
+"""One boot of a unit: a MicroPython process, and the pipes to it."""
+
+import fcntl
+import json
+import os
+import select
+import struct
+import subprocess
+from pathlib import Path
+from typing import IO, Any
+
+from spikemesh._errors import SpikemeshError
+from spikemesh._rig.converter import RECORD_BYTES
+
+_LAUNCH = Path(__file__).parent / "micropython" / "launch.py"
+_HEADER = struct.Struct("<iiiHHH")
+_LONGEST_WAIT_MS = 300_000
+
+Event = list[Any]
+
+
+class BoardProcess:
+    """It computes only between `run` and its answer, and ends when this process does."""
+
+    def __init__(
+        self, command: list[str], settings: dict[str, Any], flash: IO[bytes], console: IO[bytes]
+    ) -> None:
+        self._console = console
+        their_down, self._down = os.pipe()
+        self._up, their_up = os.pipe()
+        their_lifeline, self._lifeline = os.pipe()
+        descriptors = (their_down, their_up, flash.fileno())
+        try:
+            self._process = subprocess.Popen(
+                [*command, str(_LAUNCH), *map(str, descriptors)],
+                stdin=their_lifeline,
+                stdout=console,
+                stderr=console,
+                pass_fds=descriptors,
+                # Ctrl-C is for the host, which then needs its units to end the recording.
+                start_new_session=True,
+            )
+            # When the host's end closes, SIGIO ends even firmware that is stuck in a loop.
+            fcntl.fcntl(their_lifeline, fcntl.F_SETOWN, self._process.pid)
+            fcntl.fcntl(their_lifeline, fcntl.F_SETFL, os.O_ASYNC)
+        finally:
+            for descriptor in (their_down, their_up, their_lifeline):
+                os.close(descriptor)
+        self._answers = select.poll()
+        self._answers.register(self._up, select.POLLIN)
+        self._unsent = json.dumps(settings).encode() + b"\n"
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def run(
+        self, duration_us: int, records: bytes, events: tuple[int, int, bytes], inputs: bytes
+    ) -> tuple[list[Event], list[int]]:
+        """Grant a window, with inputs for its end.
+
+        Returns what the board reported, and then: the uptime that it reached, whether that is the
+        window's end, how long it will sleep on, and how many notifications it has queued.
+        """
+        first_us, interval_us, capacities = events
+        sizes = (len(capacities), len(records) // RECORD_BYTES, len(inputs))
+        header = _HEADER.pack(duration_us, first_us, interval_us, *sizes)
+        try:
+            os.write(self._down, b"".join((self._unsent, header, records, capacities, inputs)))
+        except BrokenPipeError:
+            raise self._failure("ended") from None
+        self._unsent = answer = b""
+        while not answer.endswith(b"\n"):
+            if not self._answers.poll(_LONGEST_WAIT_MS):
+                raise self._failure("has run for minutes without sleeping")
+            if not (part := os.read(self._up, 65536)):
+                raise self._failure("ended")
+            answer += part
+        *reports, ending = json.loads(b"[" + answer + b"]")
+        return reports, ending
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for descriptor in (self._down, self._up, self._lifeline):
+            os.close(descriptor)
+
+    def _failure(self, what: str) -> SpikemeshError:
+        size = os.fstat(self._console.fileno()).st_size
+        tail = os.pread(self._console.fileno(), 600, max(size - 600, 0)).decode(errors="replace")
+        return SpikemeshError(
+            f"A virtual unit's MicroPython {what}. The rig needs the unix port, version 1.25 or "
+            f"later, with its viper emitter. Its last output was: {tail.strip() or 'nothing'}"
+        )
