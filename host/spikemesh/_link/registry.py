@@ -80,6 +80,15 @@ class Entries:
         self.retired.append(unit)
         return unit
 
+    def restore(self, name: str) -> RegisteredUnit:
+        """Take back the unit that was last retired under this name."""
+        for unit in reversed(self.retired):
+            if _same_name(unit.name, name):
+                self.enter(unit)
+                return unit
+        known = ", ".join(unit.name for unit in self.retired) or "none"
+        raise SpikemeshError(f"No forgotten unit is called {name!r}. Forgotten units: {known}.")
+
     def free_name(self) -> str:
         taken = {unit.name.casefold() for unit in self.units}
         names = (f"unit-{number}" for number in range(1, len(taken) + 2))
@@ -195,7 +204,8 @@ def decode_entries(content: bytes, origin: Path) -> Entries:
                 f"{origin} was written by a newer spikemesh (registry version "
                 f"{document['version']}; this one reads {VERSION}). Upgrade spikemesh."
             )
-        return Entries(*([_unit(row) for row in document[part]] for part in ("units", "retired")))
+        units, retired = (list(map(unit_from_row, document[part])) for part in ("units", "retired"))
+        return Entries(units, retired)
     except (ValueError, KeyError, TypeError, RecursionError):
         # The cause is dropped, because it could quote a key.
         raise SpikemeshError(
@@ -204,7 +214,8 @@ def decode_entries(content: bytes, origin: Path) -> Entries:
         ) from None
 
 
-def _unit(row: dict[str, Any]) -> RegisteredUnit:
+def unit_from_row(row: dict[str, Any]) -> RegisteredUnit:
+    """Raises ValueError, KeyError or TypeError if the fields are not a unit's."""
     unit = RegisteredUnit(**row | {"key": bytes.fromhex(row["key"])})
     texts = (unit.name, unit.board, unit.serial, unit.firmware)
     if not (

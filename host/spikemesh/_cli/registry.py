@@ -1,0 +1,70 @@
+"""`spikemesh registry`: move units' keys to another computer, or forget a unit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+command = typer.Typer(
+    help="Move units' keys to another computer, or forget a unit.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The unit's name.")]
+
+
+@command.command("export")
+def export(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="File to write.")],
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Units to take. Default: all.")
+    ] = None,
+) -> None:
+    """Write units and their keys to an encrypted file, and print the code that opens it."""
+    from spikemesh._flashing.transfer import export_units
+    from spikemesh._link.registry import Registry
+
+    exported, code = export_units(Registry(), names or [], output)
+    print(f"Wrote {', '.join(exported)} to {output}.")
+    print(f"Code: {code}")
+    print("Send the code by another way than the file. On the other computer, run")
+    print("`spikemesh registry import FILE`, which asks for it.")
+
+
+@command.command("import")
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file from `registry export`.")],
+    code: Annotated[
+        str | None, typer.Option(help="The code that export printed. Default: ask for it.")
+    ] = None,
+) -> None:
+    """Add the units in an exported file to this computer's registry."""
+    from spikemesh._flashing.transfer import import_units, read_export
+    from spikemesh._link.registry import Registry
+
+    if code is None:
+        read_export(file)
+        code = str(typer.prompt("Code", err=True))
+    units = import_units(Registry(), file, code)
+    print(f"This computer now knows {', '.join(unit.name for unit in units)}.")
+
+
+@command.command()
+def forget(name: Name) -> None:
+    """Stop using a unit, and free its name. Its key is kept, so that it can be restored."""
+    from spikemesh._link.registry import Registry
+
+    with Registry().changing() as entries:
+        unit = entries.retire(name)
+    print(f"Forgot {unit.name}. `spikemesh registry restore {unit.name}` brings it back.")
+
+
+@command.command()
+def restore(name: Name) -> None:
+    """Use a forgotten unit again."""
+    from spikemesh._link.registry import Registry
+
+    with Registry().changing() as entries:
+        unit = entries.restore(name)
+    print(f"Restored {unit.name}.")

@@ -1,0 +1,1 @@
+"""Virtual boards and instruments behind serial ports that any program can open."""

@@ -1,0 +1,53 @@
+"""The device's end of a pseudo-terminal."""
+
+import os
+
+from spikemesh._errors import SpikemeshError
+
+
+class Terminal:
+    """`port` is what a program opens. As on USB, what is sent while it is closed is dropped."""
+
+    def __init__(self) -> None:
+        if os.name != "posix":
+            raise SpikemeshError("Virtual ports need Linux or macOS. On Windows, use WSL.")
+        import tty
+
+        self._device_end, host_end = os.openpty()
+        tty.setraw(host_end)
+        self.port = os.ttyname(host_end)
+        # With no handle of our own on the other end, a read tells whether a program holds one.
+        os.close(host_end)
+        os.set_blocking(self._device_end, False)
+        self.is_open = False
+        self._unsent = bytearray()
+
+    def fileno(self) -> int:
+        return self._device_end
+
+    def receive(self) -> bytes:
+        """What has arrived, without waiting. It also brings `is_open` up to date."""
+        try:
+            received = os.read(self._device_end, 1 << 16)
+            self.is_open = bool(received)
+        except BlockingIOError:
+            received, self.is_open = b"", True
+        except OSError:
+            received, self.is_open = b"", False
+        self.send(b"")
+        return received
+
+    def send(self, output: bytes) -> None:
+        self._unsent += output
+        try:
+            if self.is_open and self._unsent:
+                del self._unsent[: os.write(self._device_end, self._unsent)]
+        except BlockingIOError:
+            pass
+        except OSError:
+            self.is_open = False
+        if not self.is_open:
+            self._unsent.clear()
+
+    def close(self) -> None:
+        os.close(self._device_end)
