@@ -1,5 +1,6 @@
 """The two things that the rig swaps under the recorder: bleak's backend and the host's clocks."""
 
+import sys
 import time
 from dataclasses import dataclass
 from datetime import datetime
@@ -7,6 +8,8 @@ from pathlib import Path
 
 from bleak.backends.client import BaseBleakClient
 from bleak.backends.scanner import BaseBleakScanner
+
+_SHORTEST_SLEEP_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,21 @@ class Radio:
 class HostClock:
     """This computer's clocks."""
 
+    _asleep_s = 0.0
+
     def monotonic_s(self) -> float:
-        """Seconds that never step, and run on while the computer sleeps."""
-        if hasattr(time, "CLOCK_BOOTTIME"):
-            return time.clock_gettime(time.CLOCK_BOOTTIME)
-        return time.monotonic()
+        """Seconds that never step, follow one crystal, and run on while the computer sleeps."""
+        if sys.platform == "win32":
+            return time.perf_counter()
+        # Time servers speed up and slow down the other clocks, by far more than a crystal wanders.
+        raw_s = time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
+        if sys.platform == "linux":
+            # Here the raw clock stops in sleep. In this order, a pause can only lower the figure.
+            asleep_s = time.clock_gettime(time.CLOCK_BOOTTIME) - time.monotonic()
+            if asleep_s > self._asleep_s + _SHORTEST_SLEEP_S:
+                self._asleep_s = asleep_s
+                return self.monotonic_s()
+        return raw_s + self._asleep_s
 
     def wall(self) -> datetime:
         """Local time with its offset from UTC. It may step."""
