@@ -1,0 +1,1 @@
+"""Home recordings: the recorder, its store, clock fitting and fusion."""

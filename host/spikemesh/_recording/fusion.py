@@ -1,0 +1,109 @@
+"""All units' streams on one grid of time."""
+
+import math
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spikemesh._link import chain
+from spikemesh._recording.store import Assignment, Header
+from spikemesh._recording.stream import Stream, StreamRow
+from spikemesh._recording.timeline import Timeline
+
+_SAMPLES_AT_ONCE = 1 << 16
+
+_STREAMS = """
+SELECT streams.*, min(first_sample), max(end_sample) FROM streams JOIN spans ON stream = streams.id
+WHERE profile = ?1 GROUP BY streams.id
+HAVING NOT ?2 OR boot = (SELECT max(boot) FROM streams AS other WHERE other.assignment = streams.assignment)
+ORDER BY streams.id
+"""
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A stream, and the samples of the grid from `start` to `stop` that it may fill."""
+
+    stream: Stream
+    start: int
+    stop: int
+
+
+class Fusion:
+    """Make it inside a transaction. With `latest_boots`, each unit's earlier boots are left out."""
+
+    def __init__(
+        self,
+        database: sqlite3.Connection,
+        header: Header,
+        timeline: Timeline,
+        *,
+        latest_boots: bool = False,
+    ) -> None:
+        self.rate_hz = chain.rate_hz(header.profile)
+        self.sites: list[list[Placed]] = [[] for _ in header.pairs]
+        """Each site's streams, the first to start first."""
+        (last_frame,) = database.execute("SELECT ifnull(max(id), 0) FROM frames").fetchone()
+        turns = self._turns(header, timeline)
+        for *fields, first, end in database.execute(
+            _STREAMS, (header.profile, latest_boots)
+        ).fetchall():
+            row = StreamRow(*fields)
+            assignment, earliest, latest = turns[row.assignment]
+            stream = Stream(database, timeline, assignment.unit, row, last_frame)
+            start = max(self.index_at(stream.edge_s(first)), earliest)
+            stop = min(self.index_at(stream.edge_s(end)), latest)
+            if start < stop:
+                self.sites[assignment.site].append(Placed(stream, start, int(stop)))
+        for site in self.sites:
+            site.sort(key=lambda placed: placed.start)
+
+    def index_at(self, time_s: float) -> int:
+        """The first sample of the grid that is not before this time."""
+        return math.ceil(time_s * self.rate_hz)
+
+    def ends(self) -> list[int]:
+        """Where each site's signal ends."""
+        return [max((placed.stop for placed in site), default=0) for site in self.sites]
+
+    def read(self, start: int, stop: int, sites: Sequence[int] | None) -> NDArray[np.float32]:
+        """µV, shaped (site, stop - start), with NaN where a site has no sample."""
+        chosen = self.sites if sites is None else [self.sites[site] for site in sites]
+        block = np.full((len(chosen), stop - start), np.nan, np.float32)
+        for first in range(start, stop, _SAMPLES_AT_ONCE):
+            times_s = np.arange(first, min(first + _SAMPLES_AT_ONCE, stop)) / self.rate_hz
+            for row, site in zip(block, chosen, strict=True):
+                _fill(row[first - start :], site, first, times_s)
+        return block
+
+    def _turns(
+        self, header: Header, timeline: Timeline
+    ) -> dict[int, tuple[Assignment, int, float]]:
+        """Each assignment by id, with the samples at which its turn at its site begins and ends."""
+        turns: dict[int, tuple[Assignment, int, float]] = {}
+        for site in range(len(header.pairs)):
+            worn = [assignment for assignment in header.assignments if assignment.site == site]
+            changes = [max(self.index_at(float(timeline.from_log(a.from_s))), 0) for a in worn[1:]]
+            for assignment, (begins, ends) in zip(
+                worn, pairwise([0, *changes, math.inf]), strict=False
+            ):
+                turns[assignment.id] = (assignment, int(begins), ends)
+        return turns
+
+
+def _fill(
+    row: NDArray[np.float32], site: list[Placed], first: int, times_s: NDArray[np.float64]
+) -> None:
+    is_empty = True
+    for placed in site:
+        part = slice(max(placed.start - first, 0), min(placed.stop - first, len(times_s)))
+        if part.start >= part.stop:
+            placed.stream.forget()
+            continue
+        signal_uv = placed.stream.read(times_s[part])
+        np.copyto(row[part], signal_uv, where=is_empty or np.isnan(row[part]))
+        is_empty = False

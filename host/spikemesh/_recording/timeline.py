@@ -1,0 +1,137 @@
+"""One continuous time for a recording: across the host's restarts and sleeps, and units' boots."""
+
+import sqlite3
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikemesh._recording.crystal_clock import Bounds, CrystalClock, Seconds, fit_crystal
+from spikemesh._recording.schema import CLOCK_CELL_S
+
+_LINKING_CELLS = 3600 // CLOCK_CELL_S
+_UNKNOWN_RATE_ERROR = 100e-6
+
+
+class Timeline:
+    """Times here are seconds from the recording's sample 0.
+
+    Exchanges before `since_s`, in log time, are ignored, which makes the present cheap to fit.
+    """
+
+    def __init__(self, database: sqlite3.Connection, since_s: float = 0.0) -> None:
+        self._database = database
+        self._first_cell = int(since_s // CLOCK_CELL_S)
+        self._clocks: dict[int, dict[int, CrystalClock]] = {}
+        epochs = database.execute("SELECT from_s, shift_s FROM epochs ORDER BY id").fetchall()
+        self._from_s, self._shifts_s = np.array(epochs or [(0.0, 0.0)], float).T
+        start_s, last_s = database.execute("SELECT start_s, last_s FROM recording").fetchone()
+        self._shifts_s -= self.from_log(last_s if start_s is None else start_s)
+        self.last_commit_s = float(self.from_log(last_s))
+
+    def from_log(self, log_s: ArrayLike) -> Seconds:
+        epoch = np.searchsorted(self._from_s, log_s, side="right") - 1
+        return np.add(log_s, self._shifts_s[np.maximum(epoch, 0)])
+
+    def clock(self, unit: int, boot: int) -> CrystalClock:
+        clocks = self._clocks.setdefault(unit, {})
+        if boot not in clocks:
+            if seen := self._fit(unit, boot):
+                clocks[boot] = seen
+            else:
+                clocks.update(self._guess(unit, boot))
+        return clocks[boot]
+
+    def _fit(self, unit: int, boot: int) -> CrystalClock | None:
+        rows = self._database.execute(
+            "SELECT written_s, received_us, sent_us, arrived_s FROM exchanges"
+            " WHERE unit = ? AND boot = ? AND cell >= ? ORDER BY cell, epoch",
+            (unit, boot, self._first_cell),
+        )
+        table = np.fromiter(rows, np.dtype((float, 4)))
+        return _fit_rows(table, self.from_log(table[:, 0]) - table[:, 0]) if len(table) else None
+
+    def _guess(self, unit: int, boot: int) -> dict[int, CrystalClock]:
+        """Spread a row of boots that the host never saw evenly between those that it did."""
+        lengths_s, seen = self._boots(unit)
+        lengths_s.setdefault(boot, 0.0)
+        before = max((other for other in seen if other < boot), default=None)
+        after = min((other for other in seen if other > boot), default=None)
+        earliest_s, latest_s, doubt_s = float(self.from_log(0.0)), self.last_commit_s, 0.0
+        if before is not None:
+            earliest_s = float(self.clock(unit, before).host_s(lengths_s[before]))
+            doubt_s += float(self.clock(unit, before).uncertainty_s(lengths_s[before]))
+        if after is not None:
+            latest_s = float(self.clock(unit, after).host_s(0.0))
+            doubt_s += float(self.clock(unit, after).uncertainty_s(0.0))
+        row = [
+            other
+            for other in sorted(lengths_s)
+            if (before is None or other > before) and (after is None or other < after)
+        ]
+        total_s = sum(lengths_s[other] for other in row)
+        idle_s = max(latest_s - earliest_s - total_s, 0.0)
+        doubt_s += total_s * _UNKNOWN_RATE_ERROR
+        clocks: dict[int, CrystalClock] = {}
+        for place, other in enumerate(row, 1):
+            waited_s = idle_s * place / (len(row) + 1)
+            uncertainty_s = max(waited_s, idle_s - waited_s) + doubt_s
+            clocks[other] = CrystalClock.guessed(earliest_s + waited_s, uncertainty_s)
+            earliest_s += lengths_s[other]
+        return clocks
+
+    def _boots(self, unit: int) -> tuple[dict[int, float], set[int]]:
+        """How long each boot is known to have lasted, and those in which the host saw the unit."""
+        with_exchanges = self._database.execute(
+            "SELECT boot, max(sent_us) / 1e6 FROM exchanges WHERE unit = ? AND cell >= ?"
+            " GROUP BY boot",
+            (unit, self._first_cell),
+        )
+        lengths_s = dict(with_exchanges)
+        seen = set(lengths_s)
+        for boot, last_s in self._database.execute(
+            "SELECT boot, max(last_us) / 1e6 FROM health"
+            " JOIN streams ON stream = streams.id JOIN assignments ON assignment = assignments.id"
+            " WHERE unit = ? GROUP BY boot",
+            (unit,),
+        ):
+            lengths_s[boot] = max(last_s, lengths_s.get(boot, 0.0))
+        return lengths_s, seen
+
+
+def link_epoch(database: sqlite3.Connection, boots: set[tuple[int, int]]) -> float | None:
+    """The newest epoch's shift, by those of these (unit, boot) that an earlier epoch saw too.
+
+    A host that slept or restarted knows the time that passed only from its wall clock, which may
+    be out by a second or by days. The units' crystals ran on. The host is believed while they
+    cannot show it to be wrong.
+    """
+    shifts_s = dict(database.execute("SELECT id, shift_s FROM epochs"))
+    newest = max(shifts_s)
+    hosts_shift_s = shifts_s.get(newest - 1, 0.0)
+    estimates: list[tuple[float, float]] = []
+    for unit, boot in sorted(boots):
+        rows = database.execute(
+            "SELECT epoch, written_s, received_us, sent_us, arrived_s FROM exchanges"
+            " WHERE unit = ? AND boot = ? ORDER BY cell DESC, epoch DESC LIMIT ?",
+            (unit, boot, _LINKING_CELLS),
+        ).fetchall()
+        parts = [list(part) for _, part in groupby(rows[::-1], lambda row: row[0] == newest)]
+        if len(parts) == 2:
+            earlier, present = (np.array(part)[:, 1:] for part in parts)
+            old = _fit_rows(earlier, np.array([shifts_s[row[0]] for row in parts[0]]))
+            new = _fit_rows(present, np.zeros(len(present)))
+            moment_s = present[0, 1] / 1e6
+            doubt_s = float(old.uncertainty_s(moment_s) + new.uncertainty_s(moment_s))
+            estimates.append((doubt_s, float(old.host_s(moment_s) - new.host_s(moment_s))))
+    if not estimates:
+        return None
+    doubt_s, shift_s = min(estimates)
+    return hosts_shift_s if abs(shift_s - hosts_shift_s) <= doubt_s else shift_s
+
+
+def _fit_rows(table: Seconds, shifts_s: Seconds) -> CrystalClock:
+    written_s, received_us, sent_us, arrived_s = table.T
+    return fit_crystal(
+        Bounds(written_s + shifts_s, received_us / 1e6, sent_us / 1e6, arrived_s + shifts_s)
+    )
