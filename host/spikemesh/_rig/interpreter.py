@@ -24,7 +24,7 @@ class Interpreter:
     command: tuple[str, ...]
     heap_bytes: int
     mpy: int | None = None
-    """If set, units get the firmware compiled for this `sys.implementation._mpy`, not its source."""
+    """If set, units get the firmware compiled for this `sys.implementation._mpy`."""
 
 
 def find_interpreter() -> Interpreter:

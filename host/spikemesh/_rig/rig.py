@@ -1,6 +1,7 @@
 """Virtual units, a radio and a host, on one simulated time line from one seed."""
 
 import asyncio
+import random
 import tempfile
 from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import Future
@@ -55,6 +56,8 @@ class Rig:
             for setup in [UnitSetup()] * units if isinstance(units, int) else units:
                 unit = self._make_unit(setup, source, mains_hz)
                 stack.callback(unit.close)
+                if setup.filesystem is None:
+                    self._flash(unit, mains_hz)
                 if setup.powered:
                     unit.power_on()
             start = start or (source and source.start) or _DEFAULT_START
@@ -111,11 +114,13 @@ class Rig:
         filesystem = setup.filesystem or self._folder / str(index)
         unit = VirtualUnit(self._timeline, setup, filesystem, playback, mains_hz, rng)
         self.units.append(unit)
-        if setup.filesystem is None:
-            unit_id, key = int(rng.integers(1, 2**30)), rng.bytes(KEY_BYTES)
-            identity = RegisteredUnit(
-                f"virtual-{index + 1}", unit_id, key, mains_hz, setup.board, unit.unique_id.hex()
-            )
-            provision(filesystem, identity)
-            self.registered.append(identity)
         return unit
+
+    def _flash(self, unit: VirtualUnit, mains_hz: int) -> None:
+        name = f"virtual-{len(self.units)}"
+        rng = random.Random(f"{name} {self.seed}")
+        unit_id, key = rng.randrange(1, 2**30), rng.randbytes(KEY_BYTES)
+        serial = unit.unique_id.hex()
+        identity = RegisteredUnit(name, unit_id, key, mains_hz, unit.setup.board, serial)
+        provision(unit.filesystem, identity)
+        self.registered.append(identity)
