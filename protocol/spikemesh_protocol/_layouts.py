@@ -88,6 +88,7 @@ class Purpose(IntEnum):
     SESSION = 4
     CHALLENGE = 5
     KEY_CHECK = 6
+    FINGERPRINT = 7
 
 
 class Profile(IntEnum):
@@ -135,6 +136,7 @@ class GapCause(IntEnum):
     ADC_RESTARTED = 3
     COMMAND = 4
     SELFTEST = 5
+    LOW_BATTERY = 6
 
 
 class LossCause(IntEnum):

@@ -1,0 +1,139 @@
+"""Every frame that the unit has made and still has room for, on the flash chip or else in RAM.
+
+Nothing here waits for the chip. New frames queue in RAM while it is busy. When the ring is full
+the oldest frames give way, acknowledged or not.
+"""
+
+import gc
+import time
+
+from micropython import const
+
+from . import wire
+from .nor import SECTOR_BYTES, RamFlash
+from .ring_log import NewerFormatError, RingLog, WriteError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from .nor import NorFlash
+
+_MOST_QUEUED = const(32)  # 19 s, after which a busy chip is taken to be dead
+_UNSAVED_ACKNOWLEDGEMENTS = const(32)
+_FEWEST_RAM_SECTORS = const(3)
+_MOST_RAM_SECTORS = const(256)
+_FLUSH_MS = const(3000)
+
+
+class Backlog:
+    def __init__(self, flash: NorFlash, fingerprint: int) -> None:
+        self.storage = wire.STORAGE_FLASH
+        self._fingerprint = fingerprint
+        self._queue: list[bytes] = []
+        self._abandoned_before = 0
+        self._log = self._mount(flash) or self._ram_log(0)
+        self._job: Iterator[None] | None = self._log.erase_ahead()
+        self.acknowledged = self._log.saved_acknowledged
+
+    @property
+    def oldest(self) -> int:
+        return self._log.oldest
+
+    @property
+    def next(self) -> int:
+        return self._log.next + len(self._queue)
+
+    @property
+    def capacity_bytes(self) -> int:
+        return (self._log.chip.sectors - 1) * SECTOR_BYTES
+
+    def add(self, frame: bytes) -> None:
+        """Keep a frame, as number `next`."""
+        self._queue.append(frame)
+
+    def acknowledge(self, end: int) -> None:
+        if self.acknowledged < end <= self.next:
+            self.acknowledged = end
+
+    def can_read(self, sequence: int) -> bool:
+        return sequence >= self._log.next or not self._log.chip.is_busy()
+
+    def read(self, sequence: int) -> bytes | bytearray | None:
+        """A frame before `next`, or None if it is gone."""
+        if sequence >= self._log.next:
+            return self._queue[sequence - self._log.next]
+        return self._log.read(sequence) if sequence >= self.oldest else None
+
+    def loss_at(self, sequence: int) -> tuple[int, int]:
+        """For a frame that is gone: where the loss ends, and its cause."""
+        if sequence < self._abandoned_before:
+            return self._abandoned_before, wire.LOSS_CAUSE_DAMAGED
+        if sequence < self.oldest:
+            return self.oldest, wire.LOSS_CAUSE_BACKLOG_FULL
+        return sequence + 1, wire.LOSS_CAUSE_DAMAGED
+
+    def work(self) -> bool:
+        """Start whatever the chip can do now. True if more is left."""
+        while self._job or self._find_job():
+            if self._log.chip.is_busy():
+                if len(self._queue) <= _MOST_QUEUED:
+                    return True
+                self._abandon_chip()
+            self._step()
+        return False
+
+    def flush(self) -> None:
+        """Wait for the chip to take everything, before the unit stops."""
+        for _ in range(_FLUSH_MS // 5):
+            if not self.work():
+                return
+            time.sleep_ms(5)
+
+    def _find_job(self) -> bool:
+        log = self._log
+        if self._queue:
+            self._job = self._write_first_queued()
+        elif (
+            self.acknowledged == log.next
+            and self.acknowledged - log.saved_acknowledged > _UNSAVED_ACKNOWLEDGEMENTS
+        ):
+            self._job = log.begin_sector(self.acknowledged)
+        return self._job is not None
+
+    def _write_first_queued(self) -> "Iterator[None]":
+        yield from self._log.append(self._queue[0], self.acknowledged)
+        self._queue.pop(0)
+
+    def _step(self) -> None:
+        job, self._job = self._job, None
+        try:
+            for _ in job or ():
+                self._job = job
+                break
+        except WriteError:
+            self._abandon_chip()
+
+    def _mount(self, flash: NorFlash) -> RingLog | None:
+        if not flash.probe():
+            self.storage = wire.STORAGE_NO_CHIP
+            return None
+        log = RingLog(flash, self._fingerprint)
+        try:
+            log.mount()
+        except NewerFormatError:
+            self.storage = wire.STORAGE_NEWER_FORMAT
+            return None
+        return log
+
+    def _abandon_chip(self) -> None:
+        """What is on the chip stays there, in case it works again after a reboot."""
+        self.storage = wire.STORAGE_CHIP_FAILED
+        self._abandoned_before = self._log.next
+        self._job = None
+        self._log = self._ram_log(self._log.next)
+
+    def _ram_log(self, first: int) -> RingLog:
+        gc.collect()
+        sectors = max(_FEWEST_RAM_SECTORS, gc.mem_free() // 2 // SECTOR_BYTES)
+        return RingLog(RamFlash(min(sectors, _MOST_RAM_SECTORS)), self._fingerprint, first)

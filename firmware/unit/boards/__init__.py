@@ -1,0 +1,1 @@
+"""What differs between boards. Each module here has the same names."""

@@ -1,0 +1,34 @@
+"""ESP32-S3. The pins avoid those for strapping, USB, flash and PSRAM."""
+
+from machine import ADC, Pin
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+ADC_SPI = 1
+ADC_SCK = 12
+ADC_MOSI = 11
+ADC_MISO = 13
+ADC_CS = 10
+ADC_DRDY = 9
+ADC_RESET = 8
+NOR_SPI = 2
+NOR_SCK = 15
+NOR_MOSI = 16
+NOR_MISO = 17
+NOR_CS = 18
+LED = 2
+BUTTON = 4
+BATTERY = 1
+
+
+def on_falling_edge(pin: Pin, handler: "Callable[[Pin], None]") -> None:
+    """This port has only scheduled handlers, which run late. The sampler allows for that."""
+    pin.irq(handler=handler, trigger=Pin.IRQ_FALLING)
+
+
+def battery_pin_reader() -> "Callable[[], int]":
+    """A function that gives the mV at the battery's pin."""
+    adc = ADC(Pin(BATTERY), atten=ADC.ATTN_11DB)
+    return lambda: adc.read_uv() // 1000

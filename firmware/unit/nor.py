@@ -1,0 +1,121 @@
+"""Memory that is erased in sectors and programmed in pages: an SPI NOR flash, or RAM in its place.
+
+`program` and `erase` only start the work. Nothing else may be asked until `is_busy` is False.
+"""
+
+import time
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from machine import SPI, Pin
+
+SECTOR_BYTES = const(4096)
+PAGE_BYTES = const(256)
+
+_PROGRAM = const(0x02)
+_READ = const(0x03)
+_ERASE_SECTOR = const(0x20)
+_READ_STATUS = b"\x05"
+_WRITE_ENABLE = b"\x06"
+_READ_ID = b"\x9f"
+_WAKE = b"\xab"
+_SLEEP = b"\xb9"
+
+_SMALLEST_SIZE_BITS = const(17)
+_ADDRESS_BITS = const(24)
+_LONGEST_ERASE_MS = const(2500)
+
+
+class NorFlash:
+    """A W25Q128JV, or any chip with the same basic commands. Up to 16 MB of it are used."""
+
+    def __init__(self, spi: SPI, select: Pin) -> None:
+        self.jedec_id = 0
+        self.sectors = 0  # for the log; the one after them is the self-test's
+        self._spi = spi
+        self._select = select
+        self._command = bytearray(4)
+        self._status = bytearray(1)
+
+    def probe(self) -> bool:
+        """Find out whether there is a chip, and its size."""
+        self._transfer(_WAKE)
+        time.sleep_us(50)
+        # A reset may have come in the middle of an erase. With no chip, every bit may read as 1.
+        for _ in range(_LONGEST_ERASE_MS // 10):
+            if not self.is_busy() or self._status[0] == 0xFF:
+                break
+            time.sleep_ms(10)
+        answer = bytearray(3)
+        self._transfer(_READ_ID, into=answer)
+        self.jedec_id = int.from_bytes(answer, "big")
+        if answer[0] not in (0, 0xFF) and answer[2] >= _SMALLEST_SIZE_BITS:
+            self.sectors = (1 << min(answer[2], _ADDRESS_BITS)) // SECTOR_BYTES - 1
+        return self.sectors > 0
+
+    def is_busy(self) -> bool:
+        self._transfer(_READ_STATUS, into=self._status)
+        return bool(self._status[0] & 1)
+
+    def read(self, address: int, into: bytearray) -> None:
+        self._transfer(self._addressed(_READ, address), into=into)
+
+    def program(self, address: int, data: bytes) -> None:
+        """`data` must lie within one page."""
+        self._transfer(_WRITE_ENABLE)
+        self._transfer(self._addressed(_PROGRAM, address) + data)
+
+    def erase(self, sector: int) -> None:
+        self._transfer(_WRITE_ENABLE)
+        self._transfer(self._addressed(_ERASE_SECTOR, sector * SECTOR_BYTES))
+
+    def sleep(self) -> None:
+        self._transfer(_SLEEP)
+
+    def _addressed(self, opcode: int, address: int) -> bytearray:
+        command = self._command
+        command[0] = opcode
+        command[1] = address >> 16
+        command[2] = address >> 8 & 0xFF
+        command[3] = address & 0xFF
+        return command
+
+    def _transfer(self, command: bytes | bytearray, into: bytearray | None = None) -> None:
+        self._select(0)
+        try:
+            self._spi.write(command)
+            if into is not None:
+                self._spi.readinto(into)
+        finally:  # Ctrl-C must not leave the chip in the middle of a command
+            self._select(1)
+
+
+class RamFlash:
+    """Each page is a buffer of its own, so a fragmented heap will do."""
+
+    def __init__(self, sectors: int) -> None:
+        self.sectors = sectors
+        pages = range(SECTOR_BYTES // PAGE_BYTES)
+        self._pages = [[bytearray(PAGE_BYTES) for _ in pages] for _ in range(sectors)]
+
+    def is_busy(self) -> bool:
+        return False
+
+    def read(self, address: int, into: bytearray) -> None:
+        done = 0
+        while done < len(into):
+            part = self._rest_of_page(address + done)[: len(into) - done]
+            into[done : done + len(part)] = part
+            done += len(part)
+
+    def program(self, address: int, data: bytes) -> None:
+        self._rest_of_page(address)[: len(data)] = data
+
+    def erase(self, sector: int) -> None:
+        """RAM is simply written over."""
+
+    def _rest_of_page(self, address: int) -> memoryview:
+        page = self._pages[address // SECTOR_BYTES][address % SECTOR_BYTES // PAGE_BYTES]
+        return memoryview(page)[address % PAGE_BYTES :]

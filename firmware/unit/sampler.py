@@ -1,0 +1,127 @@
+"""From DRDY edges to blocks of numbered, consecutive conversions, each block with a time stamp."""
+
+import time
+from array import array
+
+from micropython import const
+
+from . import kernels
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .ads1299 import Ads1299
+    from .clock import Clock
+
+_PERIOD_US = const(4000)
+_CLOCK_TOLERANCE_US = const(120)  # 3 %: the datasheet allows 2.5 % over temperature
+_SILENT_MS = const(5000)
+_HORIZON_US = const(100_000)
+_FEWEST_FOR_A_GOOD_STAMP = const(50)
+# The period is measured over ever more conversions, and each time is trusted more.
+_BASELINES_AND_CREEPS = ((100, 16), (500, 4), (1000, 2))
+
+
+class Block:
+    """`values[:count]` are conversions in offset binary, good until the next `Sampler.take`."""
+
+    def __init__(self) -> None:
+        self.values = array("I", bytes(4 * kernels.BLOCK_SIZE))
+        self.count = 0
+        self.first = 0
+        self.missed_before = 0
+        self.contact = 0
+        self.stamp_at = 0
+        self.stamp_us = 0
+
+
+class Sampler:
+    def __init__(self, adc: Ads1299, clock: Clock) -> None:
+        self.adc = adc
+        self.run = 0
+        self._clock = clock
+        # From a range, not from zeros, which would need as much heap again for a moment.
+        self._ring = array("I", range(kernels.RING_READINGS + 2 * kernels.RING_SIZE))
+        self._track = array("I", bytes(4 * kernels.TRACK_SIZE))
+        self._block = Block()
+        self._is_tracking = False
+        self._heard_ms = 0
+        self._next = 0
+        self._next_us = 0
+        self._anchor: tuple[int, int] | None = None
+        self._measurements = 0
+
+    def start(self, source: int) -> bool:
+        """Begin a new run, and drop whatever is left of the last. False without a working ADC."""
+        self.adc.stop()
+        self._ring[kernels.RING_TAIL] = self._ring[kernels.RING_HEAD]
+        self._track[kernels.COUNT] = 0
+        self._is_tracking = False
+        self.run = (self.run + 1) & 0xFF
+        started = self.adc.start(source, self._ring)
+        self._heard_ms = time.ticks_ms()
+        return started
+
+    def is_silent(self) -> bool:
+        return time.ticks_diff(time.ticks_ms(), self._heard_ms) > _SILENT_MS
+
+    def take(self) -> Block | None:
+        """The next complete block, if there is one."""
+        ring = self._ring
+        if ring[kernels.RING_HEAD] == ring[kernels.RING_TAIL]:
+            return None
+        self._heard_ms = time.ticks_ms()
+        if not self._is_tracking:
+            self._begin_tracking(ring[kernels.RING_READINGS + 2 * ring[kernels.RING_TAIL]])
+        horizon = time.ticks_add(time.ticks_us(), _HORIZON_US)
+        if kernels.gather(self._track, ring, self._block.values, horizon):
+            return self._close_block()
+        return None
+
+    def take_rest(self) -> Block | None:
+        """After the ADC has stopped: the next block, complete or not."""
+        return self.take() or (self._close_block() if self._track[kernels.COUNT] else None)
+
+    def wait_for_edge(self) -> None:
+        """Return just after a conversion, when a pause is least likely to lose the next one."""
+        if self._is_tracking:
+            period_us = self._track[kernels.PERIOD] >> 8
+            since = time.ticks_diff(time.ticks_us(), self._track[kernels.EDGE])
+            time.sleep_us(period_us - since % period_us + _CLOCK_TOLERANCE_US)
+
+    def _begin_tracking(self, ticks: int) -> None:
+        track = self._track
+        track[kernels.EDGE] = track[kernels.LAST_TICKS] = time.ticks_add(ticks, -_PERIOD_US)
+        track[kernels.PERIOD] = _PERIOD_US << 8
+        track[kernels.CREEP] = _CLOCK_TOLERANCE_US
+        self._next += max(1, (self._clock.at(ticks) - self._next_us) // _PERIOD_US)
+        self._anchor = None
+        self._measurements = 0
+        self._is_tracking = True
+
+    def _close_block(self) -> Block:
+        track, block = self._track, self._block
+        block.count = track[kernels.COUNT]
+        block.missed_before = track[kernels.SKIPPED]
+        block.first = self._next + block.missed_before
+        block.contact = track[kernels.CONTACT]
+        block.stamp_at = track[kernels.STAMP_AT]
+        block.stamp_us = self._clock.at(track[kernels.STAMP_TICKS])
+        track[kernels.COUNT] = 0
+        self._next = block.first + block.count
+        self._next_us = block.stamp_us + (block.count - block.stamp_at) * _PERIOD_US
+        if block.count >= _FEWEST_FOR_A_GOOD_STAMP:
+            self._measure_period(block.first + block.stamp_at, block.stamp_us)
+        return block
+
+    def _measure_period(self, number: int, stamp_us: int) -> None:
+        if self._anchor is not None:
+            baseline, creep = _BASELINES_AND_CREEPS[self._measurements]
+            conversions = number - self._anchor[0]
+            if conversions < baseline:
+                return
+            period = ((stamp_us - self._anchor[1]) << 8) // conversions
+            if abs((period >> 8) - _PERIOD_US) <= _CLOCK_TOLERANCE_US:
+                self._track[kernels.PERIOD] = period
+                self._track[kernels.CREEP] = creep
+                self._measurements = min(self._measurements + 1, len(_BASELINES_AND_CREEPS) - 1)
+        self._anchor = (number, stamp_us)

@@ -1,0 +1,166 @@
+"""Measuring the unit, in about 10 s. The host judges the figures.
+
+Each measurement is a generator that yields whenever it has to wait, so the main loop runs on.
+"""
+
+import math
+import time
+from array import array
+
+from micropython import const
+
+from . import ads1299, files, wire
+from .kernels import ZERO_VOLTS
+from .nor import PAGE_BYTES, SECTOR_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Iterator
+
+    from .hardware import Hardware
+    from .nor import NorFlash
+    from .sampler import Block, Sampler
+
+_NOISE_CONVERSIONS = const(1000)  # as many as the datasheet's figures are from
+_TEST_SIGNAL_CONVERSIONS = const(512)  # two cycles
+_IMPEDANCE_CONVERSIONS = const(400)  # whole cycles of the lead-off current and of either mains
+_SETTLING_CONVERSIONS = const(20)
+_MEASURING_MS = const(15_000)
+_FLASH_BUSY_MS = const(3000)
+# A square wave's fundamental is 4/π of it, and the sinc³ filter passes 0.9255 at 31.25 Hz.
+_FUNDAMENTAL_GAIN = 4 / math.pi * 0.9255
+_NAN = float("nan")
+
+
+class Selftest:
+    def __init__(self, hardware: Hardware, sampler: Sampler) -> None:
+        self.result: bytes | None = None
+        self._hardware = hardware
+        self._sampler = sampler
+        self._contact = 0
+        self._stamps: list[tuple[int, int]] = []
+
+    def steps(self) -> "Iterator[None]":
+        noise_rms, noise_pp = yield from self._noise()
+        rate_hz = self._rate_hz()
+        test_signal_uv = yield from self._test_signal_uv()
+        impedance_ohm = yield from self._impedance_ohm()
+        yield from self._measure(wire.SOURCE_ELECTRODES, 1, lambda number, value: None)
+        self._sampler.adc.stop()
+        flash = self._hardware.flash
+        flash_works = yield from _flash_works(flash)
+        self.result = wire.pack_selftest(
+            self._sampler.adc.chip_id,
+            self._contact,
+            flash_works,
+            flash.jedec_id,
+            self._hardware.battery.mv,
+            rate_hz,
+            test_signal_uv,
+            noise_rms,
+            noise_pp,
+            impedance_ohm,
+            files.last_crash(),
+        )
+
+    def _noise(self) -> "Generator[None, None, tuple[float, float]]":
+        values = yield from self._collect(wire.SOURCE_SHORTED, _NOISE_CONVERSIONS)
+        if not values:
+            return _NAN, _NAN
+        mean = sum(value - values[0] for value in values) / len(values)
+        power = sum((value - values[0] - mean) ** 2 for value in values) / (len(values) - 1)
+        return math.sqrt(power) * ads1299.STEP_UV, (max(values) - min(values)) * ads1299.STEP_UV
+
+    def _rate_hz(self) -> float:
+        if len(self._stamps) < 2:
+            return _NAN
+        (first, first_us), (last, last_us) = self._stamps[0], self._stamps[-1]
+        return (last - first) * 1e6 / (last_us - first_us)
+
+    def _test_signal_uv(self) -> "Generator[None, None, float]":
+        """The quartiles of a square wave are its two levels, whatever its edges do."""
+        values = sorted(
+            (yield from self._collect(wire.SOURCE_TEST_SIGNAL, _TEST_SIGNAL_CONVERSIONS))
+        )
+        if not values:
+            return _NAN
+        return (values[3 * len(values) // 4] - values[len(values) // 4]) / 2 * ads1299.STEP_UV
+
+    def _impedance_ohm(self) -> "Generator[None, None, float]":
+        """Average the cycles of the lead-off current, and take the fundamental of the average."""
+        cycle = ads1299.AC_LEAD_OFF_CONVERSIONS
+        sums, counts = [0] * cycle, [0] * cycle
+
+        def add(number: int, value: int) -> None:
+            sums[number % cycle] += value
+            counts[number % cycle] += 1
+
+        if not (yield from self._measure(ads1299.IMPEDANCE, _IMPEDANCE_CONVERSIONS, add)):
+            return _NAN
+        if self._contact & wire.CONTACT_RAILED or not all(counts):
+            return float("inf")
+        level = sums[0] // counts[0]  # taken off first, as a board's floats have only 24 bits
+        means = [(sums[i] - level * counts[i]) / counts[i] for i in range(cycle)]
+        real = sum(means[i] * math.cos(2 * math.pi * i / cycle) for i in range(cycle))
+        imaginary = sum(means[i] * math.sin(2 * math.pi * i / cycle) for i in range(cycle))
+        amplitude_uv = 2 / cycle * math.sqrt(real**2 + imaginary**2) * ads1299.STEP_UV
+        return 1000 * amplitude_uv / _FUNDAMENTAL_GAIN / ads1299.AC_LEAD_OFF_NA
+
+    def _collect(self, source: int, count: int) -> "Generator[None, None, array[int]]":
+        values = array("i")
+        is_whole = yield from self._measure(source, count, lambda _, value: values.append(value))
+        return values if is_whole else array("i")
+
+    def _measure(
+        self, source: int, count: int, use: "Callable[[int, int], None]"
+    ) -> "Generator[None, None, bool]":
+        """Give `count` settled conversions to `use`, each with its number. False if none come."""
+        self._contact, self._stamps = 0, []
+        if not self._sampler.start(source):
+            return False
+        began_ms, seen = time.ticks_ms(), -_SETTLING_CONVERSIONS
+        while seen < count:
+            block = self._sampler.take()
+            if block is None:
+                waited_ms = time.ticks_diff(time.ticks_ms(), began_ms)
+                if self._sampler.is_silent() or waited_ms > _MEASURING_MS:
+                    return False
+                yield
+                continue
+            self._note(block)
+            for i in range(max(0, -seen), min(block.count, count - seen)):
+                use(block.first + i, block.values[i] - ZERO_VOLTS)
+            seen += block.count
+        return True
+
+    def _note(self, block: Block) -> None:
+        self._contact |= block.contact
+        self._stamps[1:] = [(block.first + block.stamp_at, block.stamp_us)]
+
+
+def _flash_works(flash: NorFlash) -> "Generator[None, None, bool]":
+    """Erase, program and read the sector that the log leaves free."""
+    if not flash.sectors or not (yield from _ready(flash)):
+        return False
+    address, page = flash.sectors * SECTOR_BYTES, bytearray(PAGE_BYTES)
+    flash.erase(flash.sectors)
+    if not (yield from _ready(flash)):
+        return False
+    flash.read(address, page)
+    if page != b"\xff" * PAGE_BYTES:
+        return False
+    pattern = bytes(range(PAGE_BYTES))
+    flash.program(address, pattern)
+    if not (yield from _ready(flash)):
+        return False
+    flash.read(address, page)
+    return page == pattern
+
+
+def _ready(flash: NorFlash) -> "Generator[None, None, bool]":
+    began_ms = time.ticks_ms()
+    while flash.is_busy():
+        if time.ticks_diff(time.ticks_ms(), began_ms) > _FLASH_BUSY_MS:
+            return False
+        yield
+    return True
