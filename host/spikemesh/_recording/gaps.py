@@ -32,6 +32,7 @@ CAUSE_REASONS = {
     GapCause.ADC_RESTARTED: "ADC restarted",
     GapCause.COMMAND: "unit stopped",
     GapCause.SELFTEST: "selftest",
+    GapCause.LOW_BATTERY: BATTERY_FLAT,
 }
 RESET_REASONS = {
     ResetCause.WATCHDOG: "unit restarted by its watchdog",

@@ -18,7 +18,7 @@ from spikemesh._recording.fusion import Fusion
 from spikemesh._recording.gaps import Coverage
 from spikemesh._recording.history import StatusHistory, Timing, read_status, read_timing
 from spikemesh._recording.schema import is_recording
-from spikemesh._recording.store import Header, read_diary
+from spikemesh._recording.store import Header
 from spikemesh._recording.timeline import Timeline
 from spikemesh_protocol import FrameKind, ProtocolError
 
@@ -47,7 +47,7 @@ class Recording(EegSource):
             self._timeline = Timeline(database)
             self.fusion = Fusion(database, header, self._timeline)
             self._coverage = Coverage(database)
-            self._typed = read_diary(database)
+            self._typed = self._timeline.diary()
             self._wall = self._read_wall_clock()
         self._header = header
         self.id, self.revision, self.simulated = header.id, header.revision, header.simulated
@@ -124,10 +124,7 @@ class Recording(EegSource):
         return readings[max(sum(reading.time_s <= 0 for reading in readings) - 1, 0) :]
 
     def _read_diary(self) -> tuple[DiaryEntry, ...]:
-        entries = [
-            entry._replace(time_s=max(float(self._timeline.from_log(entry.time_s)), 0.0))
-            for entry in self._typed
-        ]
+        entries = list(self._typed)
         sites = {assignment.id: assignment.site for assignment in self._header.assignments}
         for unit, boot, event in self._coverage.events:
             if event.kind == FrameKind.BUTTON and event.assignment in sites:

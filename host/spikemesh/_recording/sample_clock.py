@@ -24,7 +24,7 @@ def fit_stamps(
     line of its own, so it does not depend on how much of the recording was read.
     """
     # A sample cannot be stamped before the crystal could have counted up to it.
-    possible = stamps_s > nominal_s * (1 - _RATE_TOLERANCE)
+    possible = stamps_s > np.maximum(nominal_s * (1 - _RATE_TOLERANCE) - 1, 0)
     nominal_s, lags_s = nominal_s[possible], (stamps_s - nominal_s)[possible]
     if not len(nominal_s):
         return np.full(len(knots_s), np.nan)

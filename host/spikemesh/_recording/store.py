@@ -16,7 +16,7 @@ from spikemesh._errors import SpikemeshError
 from spikemesh._output import new_file
 from spikemesh._recording import schema
 from spikemesh._recording.batch import Batch, DiaryEntry, Epoch, WallReading, insert
-from spikemesh._recording.timeline import link_epoch
+from spikemesh._recording.timeline import Timeline, link_epoch
 from spikemesh_protocol import Profile
 
 _LINK_AGAIN_S = 10.0
@@ -86,7 +86,7 @@ class Store:
         self._first_link_s: float | None = None
         with ExitStack() as stack:
             stack.enter_context(_only_recorder(path))
-            if not path.exists() or (path.is_file() and not path.stat().st_size):
+            if _is_free(path, simulated):
                 _create(path, pairs, profile, simulated)
             elif not schema.is_recording(path):
                 raise SpikemeshError(
@@ -112,8 +112,17 @@ class Store:
         rows = epoch.fetchone(), wall.fetchone()
         return (Epoch(*rows[0]), WallReading(*rows[1])) if all(rows) else None
 
+    @property
+    def is_linked(self) -> bool:
+        """Whether a unit's crystal has tied the newest epoch to the earlier ones."""
+        return self._first_link_s is not None
+
+    def zero_s(self) -> float:
+        """The recording's sample 0, in log time plus shift."""
+        return Timeline(self._database).zero_s
+
     def diary(self) -> list[DiaryEntry]:
-        return read_diary(self._database)
+        return Timeline(self._database).diary()
 
     def assign(self, site: int, unit: int, name: str, from_s: float) -> Assignment:
         """Put a unit on a site, in place of any that was there."""
@@ -175,11 +184,10 @@ class Store:
         """Tie a new epoch to the earlier ones with its first exchanges, and better with more."""
         if batch.epochs:
             self._first_link_s = None
-        is_linked = self._first_link_s is not None
-        if not batch.exchanges or (is_linked and batch.time_s < self._next_link_s):
+        if not batch.exchanges or (self.is_linked and batch.time_s < self._next_link_s):
             return
         boots = {(exchange.unit, exchange.boot) for exchange in batch.exchanges}
-        if not is_linked:
+        if not self.is_linked:
             boots = {boot for boot in boots if self._seen_before(*boot)}
         if boots and (shift_s := link_epoch(self._database, boots)) is not None:
             self._database.execute(
@@ -203,11 +211,6 @@ class Store:
         return (row.fetchone() or (0.0,))[0]
 
 
-def read_diary(database: sqlite3.Connection) -> list[DiaryEntry]:
-    """The entries that were typed, with their times in log time."""
-    return [DiaryEntry(*row) for row in database.execute("SELECT * FROM diary ORDER BY time_s")]
-
-
 def _only_recorder(path: Path) -> ExitStack:
     if path.is_dir():
         raise SpikemeshError(f"{path} is a folder. Give the name of a file to record to.")
@@ -225,6 +228,17 @@ def _only_recorder(path: Path) -> ExitStack:
             f"Cannot write {path}: {error.strerror}. Choose another place."
         ) from error
     return stack
+
+
+def _is_free(path: Path, simulated: bool) -> bool:
+    """A simulation, which can always be made again, replaces an earlier one."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return True
+    if not schema.is_recording(path):
+        return False
+    with closing(schema.connect(path)) as database, schema.naming_damage(path):
+        header = Header.read(database)
+    return header.start_s is None or (simulated and header.simulated)
 
 
 def _create(path: Path, pairs: Sequence[Pair], profile: Profile, simulated: bool) -> None:

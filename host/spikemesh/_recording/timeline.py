@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spikemesh._recording.batch import DiaryEntry
 from spikemesh._recording.crystal_clock import Bounds, CrystalClock, Seconds, fit_crystal
 from spikemesh._recording.schema import CLOCK_CELL_S
 
@@ -26,12 +27,18 @@ class Timeline:
         epochs = database.execute("SELECT from_s, shift_s FROM epochs ORDER BY id").fetchall()
         self._from_s, self._shifts_s = np.array(epochs or [(0.0, 0.0)], float).T
         start_s, last_s = database.execute("SELECT start_s, last_s FROM recording").fetchone()
-        self._shifts_s -= self.from_log(last_s if start_s is None else start_s)
+        self.zero_s = float(self.from_log(last_s if start_s is None else start_s))
+        self._shifts_s -= self.zero_s
         self.last_commit_s = float(self.from_log(last_s))
 
     def from_log(self, log_s: ArrayLike) -> Seconds:
         epoch = np.searchsorted(self._from_s, log_s, side="right") - 1
         return np.add(log_s, self._shifts_s[np.maximum(epoch, 0)])
+
+    def diary(self) -> list[DiaryEntry]:
+        """The entries that were typed. Those from the fitting check are put at the start."""
+        rows = self._database.execute("SELECT * FROM diary ORDER BY time_s")
+        return [DiaryEntry(max(float(self.from_log(at_s)), 0.0), *rest) for at_s, *rest in rows]
 
     def clock(self, unit: int, boot: int) -> CrystalClock:
         clocks = self._clocks.setdefault(unit, {})

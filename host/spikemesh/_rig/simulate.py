@@ -1,0 +1,79 @@
+"""`record --simulate`: an EEG file played into virtual units, and recorded as real ones are."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from spikemesh._eeg.derive import bipolar
+from spikemesh._eeg.source import EegSource, Pair
+from spikemesh._errors import SpikemeshError
+from spikemesh._progress import Progress, no_progress
+from spikemesh._recording.course import Settings
+from spikemesh._recording.recorder import Recorder
+from spikemesh._recording.state import Snapshot
+from spikemesh._rig.home import add_home_faults
+from spikemesh._rig.rig import Rig
+from spikemesh_protocol import Profile
+
+Faults = Literal["none", "home"]
+Watch = Callable[[Recorder], AbstractContextManager[object]]
+
+_HURRIED_COMMITS_S = 2.0
+
+
+def simulate(
+    source: EegSource,
+    pairs: Sequence[Pair],
+    path: Path,
+    *,
+    duration_s: float | None = None,
+    faults: Faults = "none",
+    seed: int = 0,
+    real_time: bool = False,
+    profile: Profile = Profile.WIDE_BAND,
+    watch: Watch = nullcontext,
+    progress: Progress = no_progress,
+) -> Snapshot:
+    """Record `source` from its start to `duration_s` or its end, so that their times agree.
+
+    The recording runs inside `watch(recorder)`, which may serve the live page. An earlier
+    simulated recording at `path` is replaced.
+    """
+    if faults not in ("none", "home"):
+        raise SpikemeshError(f"The faults are 'none' or 'home', not {faults!r}.")
+    if seed < 0:
+        raise SpikemeshError(f"The seed must be 0 or more, not {seed}.")
+    settings = Settings(duration_s, profile=profile, simulated=True)
+    if source.duration_s < 1:
+        raise SpikemeshError(f"{source.name} is shorter than a second. Play a longer file.")
+    settings = replace(
+        settings,
+        duration_s=min(duration_s or source.duration_s, source.duration_s),
+        commit_every_s=settings.commit_every_s if real_time else _HURRIED_COMMITS_S,
+    )
+    with (
+        Rig(bipolar(source, pairs), len(pairs), seed=seed, speed=1.0 if real_time else None) as rig,
+        Recorder(path, pairs, rig.registered, rig.radio, rig.clock, settings) as recorder,
+        watch(recorder),
+    ):
+
+        def play(monotonic_s: float) -> None:
+            rig.play(monotonic_s)
+            if faults == "home":
+                add_home_faults(rig)
+
+        return rig.run(_record(recorder, play, progress))
+
+
+async def _record(
+    recorder: Recorder, play: Callable[[float], None], progress: Progress
+) -> Snapshot:
+    recording = asyncio.create_task(recorder.run(play))
+    while not recording.done():
+        snapshot = recorder.snapshot()
+        progress("Recording", min(snapshot.time_s / (snapshot.duration_s or 1), 1.0))
+        await asyncio.wait([recording], timeout=2)
+    return recording.result()
