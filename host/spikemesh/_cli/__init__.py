@@ -16,7 +16,7 @@ _COMMANDS = {
     "Units": ("flash", "selftest", "units", "blink", "registry", "rig"),
     "At home": ("record",),
     "Results": ("detect", "review", "report", "export"),
-    "Research": ("study", "montage", "clean", "stroke"),
+    "Research": ("study", "montage", "clean", "stroke", "stroke-plan", "stroke-cohort"),
 }
 _USER_MISTAKE = 2
 
@@ -47,9 +47,9 @@ def _application(first_word: str) -> typer.Typer:
     application.callback()(_spikemesh)
     names = [name for group in _COMMANDS.values() for name in group]
     for name in [first_word] if first_word in names else names:
-        if find_spec(f"{__name__}.{name}") is None:
+        if find_spec(f"{__name__}.{name.replace('-', '_')}") is None:
             continue
-        command = import_module(f"{__name__}.{name}").command
+        command = import_module(f"{__name__}.{name.replace('-', '_')}").command
         if isinstance(command, typer.Typer):
             application.add_typer(command, name=name)
         else:

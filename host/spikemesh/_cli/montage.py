@@ -1,0 +1,46 @@
+from typing import Annotated
+
+import typer
+
+from spikemesh._cli.options import EegArgument, EegUnitOption, ElectrodesOption
+from spikemesh._cli.research_options import BadOption, SignalsOutput, split_names
+from spikemesh._cli.terminal import progress_shown, warn
+
+
+def command(
+    eeg: EegArgument,
+    to: Annotated[
+        str,
+        typer.Option(
+            metavar="MONTAGE",
+            help="average, afz (the mean of Fz, Fp1 and Fp2), bipolar, transverse, source-25s or "
+            "source-25r; an electrode or a mean, as A1+A2; or chains, as F7-T7-P7,F8-T8-P8.",
+        ),
+    ],
+    output: SignalsOutput,
+    bad: BadOption = None,
+    electrodes: ElectrodesOption = None,
+    eeg_unit: EegUnitOption = None,
+) -> None:
+    """Write EEG against another reference, or as sources."""
+    from spikemesh._eeg.head import Head
+    from spikemesh._eeg.open import open_eeg
+    from spikemesh._eeg.positions import locate
+    from spikemesh._export.edf import write_edf
+    from spikemesh._output import check_not_an_input
+    from spikemesh._qeeg.montages import remontage
+
+    check_not_an_input(output, eeg)
+    with open_eeg(eeg, electrodes=electrodes, unit=eeg_unit) as source:
+
+        def head() -> Head:
+            found = locate(source, electrodes)
+            warn(found.warnings)
+            return found
+
+        derived = remontage(source, to, head, bad=split_names(bad))
+        warn(source.warnings)
+        with progress_shown() as progress:
+            warnings = write_edf(derived, output, progress=progress)
+    warn(warnings)
+    print(f"Wrote {len(derived.channels)} channels to {output}.")

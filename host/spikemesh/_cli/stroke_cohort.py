@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spikemesh._cli.research_options import EpochLimitOption
+from spikemesh._cli.terminal import progress_shown, warn
+
+
+def command(
+    table: Annotated[
+        Path,
+        typer.Argument(
+            metavar="TABLE",
+            help="CSV, TSV or xlsx, with the columns file, lvo (yes or no) and, if known, side.",
+        ),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")
+    ],
+    limit: EpochLimitOption = 50.0,
+) -> None:
+    """Test the stroke features, and a model, on a labelled cohort."""
+    from spikemesh._qeeg.stroke.features import StrokeOptions
+    from spikemesh._stroke_report.cohort import PAGE, interval, write_cohort_report
+
+    options = StrokeOptions(limit_uv=limit)
+    with progress_shown() as progress:
+        result, left_out = write_cohort_report(table, output, options, progress)
+    warn(left_out)
+    print(
+        f"Logistic model on {len(result.probabilities)} patients, by leave-one-out (95 % interval):"
+    )
+    for name, estimate in result.model_measures.items():
+        print(f"  {name:<12} {interval(estimate)}")
+    print(f"Wrote {output / PAGE}, with patients.tsv and comparisons.tsv.")

@@ -1,0 +1,1 @@
+"""Quantitative EEG: montages, cleaning and stroke features."""

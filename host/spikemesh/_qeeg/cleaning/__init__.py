@@ -1,0 +1,1 @@
+"""Cleaning by filters, trimming, wavelet bands, trial rejection and ICA."""

@@ -1,0 +1,1 @@
+"""Features of large-vessel stroke in subhairline EEG, after Groenendijk (2022)."""

@@ -1,0 +1,1 @@
+"""Pages and tables of stroke features, for one person and for a cohort."""
