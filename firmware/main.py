@@ -5,6 +5,7 @@ or the new one. A new firmware is on trial until it says that it is healthy. If 
 imported, or keeps failing on trial, the loader goes back to the other slot.
 """
 
+import gc
 import io
 import os
 import sys
@@ -14,6 +15,7 @@ import machine
 
 _MOST_TRIES = 3
 _PROVEN = "proven"
+_IMPORT_GARBAGE_BYTES = 4096  # collecting this often leaves the heap in one piece
 
 
 def read(path: str) -> str:
@@ -73,8 +75,10 @@ def run(slot: str) -> None:
     sys.path.insert(0, slot)
     app = None
     try:
+        gc.threshold(_IMPORT_GARBAGE_BYTES)
         from unit import app
 
+        gc.threshold(-1)
         app.run(slot, on_healthy)
     except KeyboardInterrupt:
         # Some ports report any deliberate reset as the watchdog's. Empty words say that it is not.

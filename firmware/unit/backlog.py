@@ -4,7 +4,6 @@ Nothing here waits for the chip. New frames queue in RAM while it is busy. When 
 the oldest frames give way, acknowledged or not.
 """
 
-import gc
 import time
 
 from micropython import const
@@ -21,8 +20,6 @@ if TYPE_CHECKING:
 
 _MOST_QUEUED = const(32)  # 19 s, after which a busy chip is taken to be dead
 _UNSAVED_ACKNOWLEDGEMENTS = const(32)
-_FEWEST_RAM_SECTORS = const(3)
-_MOST_RAM_SECTORS = const(256)
 _FLUSH_MS = const(3000)
 
 
@@ -32,7 +29,7 @@ class Backlog:
         self._fingerprint = fingerprint
         self._queue: list[bytes] = []
         self._abandoned_before = 0
-        self._log = self._mount(flash) or self._ram_log(0)
+        self._log = self._mount(flash) or RingLog(RamFlash(), fingerprint)
         self._job: Iterator[None] | None = self._log.erase_ahead()
         self.acknowledged = self._log.saved_acknowledged
 
@@ -131,9 +128,4 @@ class Backlog:
         self.storage = wire.STORAGE_CHIP_FAILED
         self._abandoned_before = self._log.next
         self._job = None
-        self._log = self._ram_log(self._log.next)
-
-    def _ram_log(self, first: int) -> RingLog:
-        gc.collect()
-        sectors = max(_FEWEST_RAM_SECTORS, gc.mem_free() // 2 // SECTOR_BYTES)
-        return RingLog(RamFlash(min(sectors, _MOST_RAM_SECTORS)), self._fingerprint, first)
+        self._log = RingLog(RamFlash(), self._fingerprint, self._log.next)

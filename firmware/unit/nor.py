@@ -3,6 +3,7 @@
 `program` and `erase` only start the work. Nothing else may be asked until `is_busy` is False.
 """
 
+import gc
 import time
 
 from micropython import const
@@ -26,6 +27,8 @@ _SLEEP = b"\xb9"
 _SMALLEST_SIZE_BITS = const(17)
 _ADDRESS_BITS = const(24)
 _LONGEST_ERASE_MS = const(2500)
+_FEWEST_RAM_SECTORS = const(3)
+_MOST_RAM_SECTORS = const(1536)
 
 
 class NorFlash:
@@ -93,29 +96,30 @@ class NorFlash:
 
 
 class RamFlash:
-    """Each page is a buffer of its own, so a fragmented heap will do."""
+    """Half of the free heap, or less if that would leave no long stretches for the rest."""
 
-    def __init__(self, sectors: int) -> None:
-        self.sectors = sectors
-        pages = range(SECTOR_BYTES // PAGE_BYTES)
-        self._pages = [[bytearray(PAGE_BYTES) for _ in pages] for _ in range(sectors)]
+    def __init__(self) -> None:
+        gc.collect()
+        self._memory: list[bytearray] = []
+        try:
+            for _ in range(min(gc.mem_free() * 3 // 4 // SECTOR_BYTES, _MOST_RAM_SECTORS)):
+                self._memory.append(bytearray(SECTOR_BYTES))
+        except MemoryError:
+            if len(self._memory) < _FEWEST_RAM_SECTORS:
+                raise
+        del self._memory[max(len(self._memory) * 2 // 3, _FEWEST_RAM_SECTORS) :]
+        self.sectors = len(self._memory)
 
     def is_busy(self) -> bool:
         return False
 
     def read(self, address: int, into: bytearray) -> None:
-        done = 0
-        while done < len(into):
-            part = self._rest_of_page(address + done)[: len(into) - done]
-            into[done : done + len(part)] = part
-            done += len(part)
+        sector, at = divmod(address, SECTOR_BYTES)
+        into[:] = memoryview(self._memory[sector])[at : at + len(into)]
 
     def program(self, address: int, data: bytes) -> None:
-        self._rest_of_page(address)[: len(data)] = data
+        sector, at = divmod(address, SECTOR_BYTES)
+        self._memory[sector][at : at + len(data)] = data
 
     def erase(self, sector: int) -> None:
         """RAM is simply written over."""
-
-    def _rest_of_page(self, address: int) -> memoryview:
-        page = self._pages[address // SECTOR_BYTES][address % SECTOR_BYTES // PAGE_BYTES]
-        return memoryview(page)[address % PAGE_BYTES :]
