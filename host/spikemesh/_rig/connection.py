@@ -96,10 +96,10 @@ class _Lane:
     def __init__(self, connection: Connection, timeline: Timeline) -> None:
         self._connection = connection
         self._timeline = timeline
-        self._waiting: deque[tuple[float, int, Callable[[], None]]] = deque()
+        self._waiting: deque[tuple[float, int, Callable[[], object]]] = deque()
         self._planned = False
 
-    def send(self, length: int, latency_s: float, arrive: Callable[[], None]) -> None:
+    def send(self, length: int, latency_s: float, arrive: Callable[[], object]) -> None:
         """`latency_s` is how long the sender's own stack takes to hand the packet to its radio."""
         self._waiting.append((self._timeline.now_s + latency_s, length, arrive))
         self.plan()

@@ -28,7 +28,7 @@ class Electrodes:
     def __init__(
         self, playback: Playback | None, sign: int, mains_hz: float, rng: np.random.Generator
     ) -> None:
-        self.attached = (True, True)
+        self.attached: tuple[bool, bool] = (True, True)
         self.impedance_ohm = (rng.uniform(5e3, 20e3), rng.uniform(5e3, 20e3))
         self.offset_uv = rng.uniform(-30e3, 30e3)
         self.mains_uv = rng.uniform(20, 150)

@@ -224,11 +224,10 @@ class Link:
         if self._writes_until_drop == 0:
             self.drop()
 
-    def _on_notify(self, handle: int, text: str) -> None:
+    def _on_notify(self, handle: int, value: bytes) -> None:
         if self._ends is None:
             return
         peripheral, central = self._ends
-        value = bytes.fromhex(text)
         on_air_s = max(self._on_air_until_s, self._timeline.now_s)
         self._on_air_until_s = on_air_s + airtime_s(len(value) + 3)
         for altered in self.tamper(value) if self.tamper else [value]:

@@ -13,7 +13,11 @@ from spikemesh._errors import SpikemeshError
 from spikemesh._rig.converter import RECORD_BYTES
 
 _LAUNCH = Path(__file__).parent / "micropython" / "launch.py"
+# These agree with micropython/virtual/processor.py and wire.py.
 _HEADER = struct.Struct("<iiiHHH")
+_REPORT = struct.Struct("<BBH")
+_ENDING = struct.Struct("<qBiH")
+_NOTIFICATION, _END = 1, 2
 _LONGEST_WAIT_MS = 300_000
 
 Event = list[Any]
@@ -49,6 +53,7 @@ class BoardProcess:
         self._answers = select.poll()
         self._answers.register(self._up, select.POLLIN)
         self._unsent = json.dumps(settings).encode() + b"\n"
+        self._unread = b""
 
     @property
     def pid(self) -> int:
@@ -56,7 +61,7 @@ class BoardProcess:
 
     def run(
         self, duration_us: int, records: bytes, events: tuple[int, int, bytes], inputs: bytes
-    ) -> tuple[list[Event], list[int]]:
+    ) -> tuple[list[Event], tuple[int, ...]]:
         """Grant a window, with inputs for its end.
 
         Returns what the board reported, and then: the uptime that it reached, whether that is the
@@ -69,21 +74,32 @@ class BoardProcess:
             os.write(self._down, b"".join((self._unsent, header, records, capacities, inputs)))
         except BrokenPipeError:
             raise self._failure("ended") from None
-        self._unsent = answer = b""
-        while not answer.endswith(b"\n"):
-            if not self._answers.poll(_LONGEST_WAIT_MS):
-                raise self._failure("has run for minutes without sleeping")
-            if not (part := os.read(self._up, 65536)):
-                raise self._failure("ended")
-            answer += part
-        *reports, ending = json.loads(b"[" + answer + b"]")
-        return reports, ending
+        self._unsent = b""
+        reports: list[Event] = []
+        while True:
+            kind, handle, length = _REPORT.unpack(self._read(_REPORT.size))
+            payload = self._read(length)
+            if kind == _END:
+                return reports, _ENDING.unpack(payload)
+            reports.append(
+                ["notify", handle, payload] if kind == _NOTIFICATION else json.loads(payload)
+            )
 
     def end(self) -> None:
         self._process.kill()
         self._process.wait()
         for descriptor in (self._down, self._up, self._lifeline):
             os.close(descriptor)
+
+    def _read(self, length: int) -> bytes:
+        while len(self._unread) < length:
+            if not self._answers.poll(_LONGEST_WAIT_MS):
+                raise self._failure("has run for minutes without sleeping")
+            if not (part := os.read(self._up, 16384)):
+                raise self._failure("ended")
+            self._unread += part
+        wanted, self._unread = self._unread[:length], self._unread[length:]
+        return wanted
 
     def _failure(self, what: str) -> SpikemeshError:
         size = os.fstat(self._console.fileno()).st_size

@@ -136,7 +136,7 @@ class _Stack:
             for _ in range(capacities[index]):
                 if queue and queue[0][0] <= event_us:
                     _, handle, value = queue.pop(0)
-                    wire.report("notify", handle, value.hex())
+                    wire.report_notification(handle, value)
             index += 1
         self._events_done = (processor.events, index)
 

@@ -114,7 +114,7 @@ def end_window_now() -> None:
 def halt(*event: object) -> None:
     """Tell the rig why the board has stopped, and wait to be ended."""
     wire.report(*event)
-    wire.flush(f"[{uptime_us()},0,0,0]\n")
+    wire.end_window(uptime_us(), False, 0, 0)
     while True:
         wire.receive(_header, _HEADER_BYTES)
 
@@ -156,9 +156,8 @@ def _take_interrupts(target: int) -> None:
 def _next_window(wake: int) -> int:
     """Finish this window and wait for the next. Returns how far `now`'s origin has moved."""
     global now, window_start_us, _in_interrupt
-    if radio:
-        # The rig chose the window's events, so none is lost to the crystal's error.
-        radio.transmit(_until if _inputs_due is None else TICKS_MASK)
+    # The rig chose the window's events, so none is lost to the crystal's error.
+    radio.transmit(_until if _inputs_due is None else TICKS_MASK)
     if watchdog_due_us is not None and uptime_us() > watchdog_due_us:
         inputs["watchdog"]()
     if _inputs_due:
@@ -169,9 +168,7 @@ def _next_window(wake: int) -> int:
     length = _until
     window_start_us += length
     now -= length
-    complete = int(_inputs_due is not None)
-    waiting = radio.waiting() if radio else 0
-    wire.flush(f"[{window_start_us},{complete},{wake - length},{waiting}]\n")
+    wire.end_window(window_start_us, _inputs_due is not None, wake - length, radio.waiting())
     _open_window()
     return length
 
