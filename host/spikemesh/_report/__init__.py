@@ -1,0 +1,1 @@
+"""The placement sheet and the report: pages that are one file each."""

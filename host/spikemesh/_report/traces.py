@@ -1,0 +1,86 @@
+"""EEG as clinicians draw it: negative up, with a scale bar."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from spikemesh._eeg.source import EegSource, Floats
+from spikemesh._qeeg.filtering import zero_phase
+from spikemesh._report.charts import line, round_down
+
+READING_BAND_HZ = (1.0, 40.0)
+_MAINS_HZ = (50, 60)
+_SETTLING_CYCLES = 1
+_SCALE_BAR_S = 0.2
+
+
+@dataclass(frozen=True)
+class Traces:
+    """What the `traces` macro draws. Lengths are percentages of its box."""
+
+    labels: Sequence[str]
+    layers: Sequence[str]
+    """SVG paths, the first at the back."""
+    bar_uv: float
+    bar_height: float
+    bar_width: float
+    bar_s: float = _SCALE_BAR_S
+
+
+def stacked(
+    layers_uv: Sequence[Floats], rate_hz: float, labels: Sequence[str], row_uv: float
+) -> Traces:
+    """One row a label, `row_uv` apart. Each layer is shaped (row, sample).
+
+    With one label, all of a layer's rows are drawn over each other.
+    """
+    samples = layers_uv[0].shape[1]
+    row_height = 100 / len(labels)
+    middles = (np.arange(len(labels))[:, None] + 0.5) * row_height
+    across = np.linspace(0, 100, samples)
+    # SVG's y runs down the page, so adding the voltage puts negative up.
+    layers = [
+        "".join(line(across, row) for row in middles + layer * row_height / row_uv)
+        for layer in layers_uv
+    ]
+    bar_uv = round_down(row_uv * min(0.3 * len(labels), 0.8))
+    bar_width = 100 * _SCALE_BAR_S * rate_hz / (samples - 1)
+    return Traces(labels, layers, bar_uv, row_height * bar_uv / row_uv, bar_width)
+
+
+def unit_labels(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]
+
+
+def peak_uv(signals_uv: Floats) -> float:
+    """The largest size in the signals, and at least 1 µV, so that it can set a scale."""
+    return float(np.abs(np.nan_to_num(signals_uv)).max(initial=1))
+
+
+def read_for_display(
+    source: EegSource, start: int, stop: int, band_hz: tuple[float, float] = READING_BAND_HZ
+) -> Floats:
+    """Samples `start` to `stop`, band-passed. Gaps stay NaN."""
+    margin = round(_SETTLING_CYCLES / band_hz[0] * source.rate_hz)
+    block = source.read_padded(start - margin, stop + margin)
+    return band_passed(block, source.rate_hz, band_hz)[:, margin:-margin]
+
+
+def band_passed(block_uv: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    """In the band, with neither mains frequency, and with no shift in time."""
+    return zero_phase(block_uv, _sections(rate_hz, band_hz), round(rate_hz / band_hz[0]))
+
+
+@cache
+def _sections(rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    filters: list[Any] = [signal.butter(1, band_hz[0], "highpass", fs=rate_hz, output="sos")]
+    if band_hz[1] < rate_hz / 2:
+        filters.append(signal.butter(4, band_hz[1], fs=rate_hz, output="sos"))
+    for mains_hz in _MAINS_HZ:
+        if mains_hz < rate_hz / 2:
+            filters.append(np.concatenate(signal.iirnotch(mains_hz, 30, fs=rate_hz)))
+    return np.vstack(filters)
