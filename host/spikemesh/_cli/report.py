@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spikemesh._cli.options import EegUnitOption, SourceArgument
+
+
+def command(
+    recording: SourceArgument,
+    plan: Annotated[
+        Path, typer.Option("--plan", metavar="PLAN", help="The folder that `plan` wrote.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The HTML file to write.")
+    ],
+    eeg_unit: EegUnitOption = None,
+) -> None:
+    """Write a report: spike rates, the diary, coverage and example traces.
+
+    It detects the spikes first, unless `detect` or `review` already has.
+    """
+    from spikemesh._cli.terminal import progress_shown, warn
+    from spikemesh._errors import SpikemeshError
+    from spikemesh._export.any_source import open_any
+    from spikemesh._output import check_not_an_input
+    from spikemesh._pages import words
+    from spikemesh._placement.plan_files import load_plan
+    from spikemesh._report.report import write_report
+
+    check_not_an_input(output, recording)
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise SpikemeshError(
+            f"The report is a web page, so {output} must end in .html. "
+            "For a PDF, print it from a browser."
+        )
+    loaded = load_plan(plan)
+    electrodes = [electrode for pair in loaded.pairs for electrode in pair]
+    with open_any(recording, unit=eeg_unit, keep=electrodes) as source:
+        warn(source.warnings)
+        with progress_shown() as progress:
+            rate = write_report(source, loaded, output, progress).overall
+    hourly = f", or {words.figure(rate.per_hour)} an hour" if rate.usable_s else ""
+    spikes = words.count(rate.count, "spike")
+    print(f"{spikes} in {words.duration(rate.usable_s)} of usable time{hourly}.")
+    print(f"Wrote {output}")

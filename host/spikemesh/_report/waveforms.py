@@ -1,0 +1,133 @@
+"""What the spikes look like: the average at home beside the clinic's, and a gallery."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spikemesh._eeg.source import EegSource, Floats
+from spikemesh._placement.plan import AVERAGE_REACH, Kind
+from spikemesh._report.findings import MISSED, Findings
+from spikemesh._report.traces import Traces, peak_uv, read_for_display, stacked, unit_labels
+from spikemesh._spikes.band import RATE_HZ, BandPassed
+from spikemesh._spikes.detections import Detections
+from spikemesh._spikes.likeness import weighted_correlation
+
+_FEWEST_TO_COMPARE = 10
+_LEAST_CORRELATION = 0.8
+_LARGEST_SIZE_RATIO = 2.5
+_MOST_AVERAGED = 200
+_COMPARED = slice(AVERAGE_REACH - 25, AVERAGE_REACH + 26)
+_LOUDEST = 5
+"""A window this many times the size of the median one stays out of the average."""
+_GALLERY_SIZE = 6
+_GALLERY_REACH_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Averages are shaped (unit, sample). `size_ratio` is home over clinic."""
+
+    averaged: int
+    clinic_uv: Floats
+    home_uv: Floats
+    correlation: float
+    size_ratio: float
+
+    @property
+    def is_possible(self) -> bool:
+        return self.averaged >= _FEWEST_TO_COMPARE and math.isfinite(self.correlation)
+
+    @property
+    def has_same_shape(self) -> bool:
+        return self.correlation >= _LEAST_CORRELATION
+
+    @property
+    def differs(self) -> bool:
+        same_size = 1 / _LARGEST_SIZE_RATIO <= self.size_ratio <= _LARGEST_SIZE_RATIO
+        return self.is_possible and not (self.has_same_shape and same_size)
+
+    def drawn(self) -> tuple[Traces, Traces]:
+        """The clinic's, and the home one over it, on one scale."""
+        row_uv = 1.7 * peak_uv(np.array([self.clinic_uv, self.home_uv]))
+        labels = unit_labels(len(self.clinic_uv))
+        return (
+            stacked([self.clinic_uv], RATE_HZ, labels, row_uv),
+            stacked([self.clinic_uv, self.home_uv], RATE_HZ, labels, row_uv),
+        )
+
+
+@dataclass(frozen=True)
+class Example:
+    time_s: float
+    score: float
+    kind: int
+    accepted: bool
+    traces: Traces
+
+
+def compare(signals: EegSource, times_s: Floats, kind: Kind, detections: Detections) -> Comparison:
+    """Average the spikes at `times_s`, or a sample spread evenly among them."""
+    band = BandPassed(signals)
+    chosen_s = times_s[
+        np.linspace(0, len(times_s) - 1, min(len(times_s), _MOST_AVERAGED), dtype=int)
+    ]
+    windows = np.empty((len(chosen_s), *kind.units_uv.shape))
+    for window, time_s in zip(windows, chosen_s, strict=True):
+        peak = round(time_s * RATE_HZ)
+        window[:] = band.read_padded(peak - AVERAGE_REACH, peak + AVERAGE_REACH + 1)
+        window[_units_in(detections.reversed, time_s)] *= -1
+        window[_units_in(detections.left_out, time_s)] = np.nan
+    home_uv = np.array([_average(windows[:, unit]) for unit in range(len(kind.units_uv))])
+    worn = np.isfinite(home_uv).all(axis=1)
+    clinic, home = kind.units_uv[worn, _COMPARED], home_uv[worn, _COMPARED]
+    correlation = weighted_correlation(clinic, home)
+    ratio = np.linalg.norm(home) / np.linalg.norm(clinic) if clinic.any() else math.nan
+    return Comparison(len(windows), kind.units_uv, home_uv, correlation, float(ratio))
+
+
+def gallery(signals: EegSource, findings: Findings) -> tuple[list[Example], list[Example]]:
+    """The best detections, shared among the kinds, and a random draw that is the same each time."""
+    detected = np.flatnonzero(findings.kinds != MISSED)
+    by_score = detected[np.argsort(-findings.scores[detected], kind="stable")]
+    rank_in_kind = np.zeros(len(by_score))
+    for kind in np.unique(findings.kinds):
+        own = findings.kinds[by_score] == kind
+        rank_in_kind[own] = np.arange(own.sum())
+    best = by_score[np.argsort(rank_in_kind, kind="stable")][:_GALLERY_SIZE]
+    drawn = np.sort(np.random.default_rng(0).permutation(detected)[:_GALLERY_SIZE])
+    return _examples(signals, findings, best), _examples(signals, findings, drawn)
+
+
+def _examples(signals: EegSource, findings: Findings, chosen: NDArray[np.intp]) -> list[Example]:
+    if not len(chosen):
+        return []
+    reach = round(_GALLERY_REACH_S * signals.rate_hz)
+    peaks = [round(time_s * signals.rate_hz) for time_s in findings.times_s[chosen]]
+    windows = [read_for_display(signals, peak - reach, peak + reach + 1) for peak in peaks]
+    row_uv = 1.3 * float(np.median([peak_uv(window) for window in windows]))
+    labels = unit_labels(len(signals.channels))
+    return [
+        Example(
+            float(findings.times_s[index]),
+            float(findings.scores[index]),
+            int(findings.kinds[index]),
+            bool(findings.accepted[index]),
+            stacked([window], signals.rate_hz, labels, max(row_uv, 0.7 * peak_uv(window))),
+        )
+        for index, window in zip(chosen, windows, strict=True)
+    ]
+
+
+def _units_in(rows: Floats, time_s: float) -> NDArray[np.intp]:
+    """The units whose rows of (unit, start, stop) hold this time."""
+    return np.unique(rows[(rows[:, 1] <= time_s) & (time_s < rows[:, 2]), 0]).astype(np.intp)
+
+
+def _average(windows: Floats) -> Floats:
+    whole = windows[np.isfinite(windows).all(axis=1)]
+    if not len(whole):
+        return np.full(windows.shape[1], np.nan)
+    sizes = whole.std(axis=1)
+    return whole[sizes <= _LOUDEST * np.median(sizes)].mean(axis=0)
