@@ -1,0 +1,1 @@
+"""Pages served on this computer only: the live page, and review and marking."""

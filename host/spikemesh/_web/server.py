@@ -1,0 +1,178 @@
+"""A server on loopback that other web sites in the same browser can neither read nor post to.
+
+Three guards stand before every answer. The Host must be a name for loopback, which stops DNS
+rebinding. An Origin must be our own, and a POST must have one. And the path must start with a
+secret token, which also keeps out other users of the computer.
+"""
+
+import json
+import math
+import re
+import secrets
+import socketserver
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from importlib.resources import files
+from typing import Any
+from urllib.parse import parse_qsl
+
+from spikemesh._errors import SpikemeshError
+from spikemesh._pages.render import shared_style
+
+Fields = Mapping[str, Any]
+Action = Callable[[Fields], object]
+"""Takes a query's or a posted object's fields, and returns what is sent back as JSON."""
+
+_LOOPBACK = "127.0.0.1"
+_LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
+_LARGEST_BODY = 65536
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+@dataclass(frozen=True)
+class Site:
+    page: str
+    """The file in `static` that the address opens."""
+    get: Mapping[str, Action]
+    post: Mapping[str, Action]
+
+
+@contextmanager
+def serve(site: Site, port: int = 0, token: str | None = None) -> Iterator[str]:
+    """Serve from other threads until the block ends, and yield the address. Port 0 is any."""
+    check_port(port)
+    try:
+        server = _Server(site, port, token or secrets.token_urlsafe(18))
+    except OSError as error:
+        raise SpikemeshError(
+            f"Cannot serve the page on port {port}: {error.strerror}. Choose another port."
+        ) from error
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+        try:
+            yield f"http://{_LOOPBACK}:{server.server_address[1]}/{server.token}/"
+        finally:
+            server.shutdown()
+
+
+def check_port(port: int) -> None:
+    if not 0 <= port <= 65535:
+        raise SpikemeshError(f"The port must be from 0 to 65535, not {port}.")
+
+
+def number(fields: Fields, name: str, least: float, most: float) -> float:
+    try:
+        value = float(fields[name])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        value = math.nan
+    if not least <= value <= most:
+        raise SpikemeshError(f"`{name}` must be a number from {least:g} to {most:g}.")
+    return value
+
+
+def choice(fields: Fields, name: str, allowed: tuple[Any, ...]) -> Any:
+    if fields.get(name) not in allowed:
+        raise SpikemeshError(f"`{name}` must be one of {', '.join(map(str, allowed))}.")
+    return fields.get(name)
+
+
+# Not HTTPServer, which looks up the computer's name and can wait long for it when offline.
+class _Server(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+    # On Windows this option would let two servers share a port.
+    allow_reuse_address = sys.platform != "win32"
+    request_queue_size = 64
+
+    def __init__(self, site: Site, port: int, token: str) -> None:
+        self.site, self.token = site, token
+        self.static = {
+            entry.name: entry.read_bytes() for entry in (files(__package__) / "static").iterdir()
+        } | {"style.css": shared_style().encode()}
+        super().__init__((_LOOPBACK, port), _Handler)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), ConnectionError | TimeoutError):
+            super().handle_error(request, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server  # pyright: ignore[reportIncompatibleVariableOverride]
+    timeout = 10
+
+    def do_GET(self) -> None:
+        if (name := self._admitted_name()) is None:
+            return
+        site = self.server.site
+        name = name or site.page
+        if name in self.server.static:
+            media_type = _MEDIA_TYPES[name.rpartition(".")[2]]
+            self._send(HTTPStatus.OK, media_type, self.server.static[name])
+        else:
+            self._act(site.get.get(name), lambda: dict(parse_qsl(self.path.partition("?")[2])))
+
+    def do_POST(self) -> None:
+        if (name := self._admitted_name()) is not None:
+            self._act(self.server.site.post.get(name), self._posted_fields)
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Paths hold the token, so they are not logged."""
+
+    def _admitted_name(self) -> str | None:
+        """What the path names after the token, or None once the request has been refused."""
+        host, origin = self.headers.get("Host", ""), self.headers.get("Origin")
+        token, slash, name = self.path.partition("?")[0].removeprefix("/").partition("/")
+        own_origin = origin == f"http://{host}" or (origin is None and self.command == "GET")
+        knows_token = secrets.compare_digest(token.encode(), self.server.token.encode())
+        if not (_LOOPBACK_HOST.fullmatch(host) and own_origin and knows_token):
+            advice = b"Open the whole address that spikemesh printed when it started."
+            self._send(HTTPStatus.FORBIDDEN, "text/plain", advice)
+            return None
+        if not slash:
+            self._send(HTTPStatus.FOUND, "text/plain", b"", Location=f"/{token}/")
+            return None
+        return name
+
+    def _posted_fields(self) -> Fields:
+        try:
+            length = int(self.headers.get("Content-Length", ""))
+            fields = json.loads(self.rfile.read(length)) if 0 < length <= _LARGEST_BODY else None
+        except (ValueError, RecursionError):
+            fields = None
+        if not isinstance(fields, dict):
+            raise SpikemeshError(f"Send a JSON object of at most {_LARGEST_BODY} bytes.")
+        return fields
+
+    def _act(self, action: Action | None, fields: Callable[[], Fields]) -> None:
+        if action is None:
+            status, answer = HTTPStatus.NOT_FOUND, {"error": "There is no such page."}
+        else:
+            try:
+                status, answer = HTTPStatus.OK, action(fields())
+            except SpikemeshError as error:
+                status, answer = HTTPStatus.BAD_REQUEST, {"error": str(error)}
+        self._send(status, "application/json", json.dumps(answer, allow_nan=False).encode())
+
+    def _send(self, status: HTTPStatus, media_type: str, body: bytes, **headers: str) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", f"{media_type}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body)))
+        for name, value in (_HEADERS | headers).items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body)

@@ -1,0 +1,35 @@
+// Talking to the program that serves this page. Addresses are relative, so they carry the token.
+
+export class Unreachable extends Error {}
+
+const PATIENCE_MS = 10000;
+
+export function get(name, fields = {}) {
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  return ask(`${name}?${new URLSearchParams(fields)}`, { signal });
+}
+
+export function post(name, fields = {}) {
+  const headers = { "Content-Type": "application/json" };
+  return ask(name, { method: "POST", headers, body: JSON.stringify(fields) });
+}
+
+async function ask(address, options) {
+  let response, answer;
+  try {
+    response = await fetch(address, options);
+    answer = await response.json();
+  } catch {
+    throw new Unreachable("spikemesh is not answering. Check that it is still running.");
+  }
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+/** Signals arrive as base64 of little-endian float32 in µV, one row after another. */
+export function signals({ samples, rows }) {
+  const bytes = Uint8Array.from(atob(samples), (letter) => letter.charCodeAt(0));
+  const values = new Float32Array(bytes.buffer);
+  const length = values.length / rows;
+  return Array.from({ length: rows }, (_, row) => values.subarray(row * length, (row + 1) * length));
+}
