@@ -1,0 +1,92 @@
+"""spikemesh export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spikemesh._cli import options
+from spikemesh._cli.terminal import progress_shown, warn
+from spikemesh._errors import SpikemeshError
+from spikemesh._output import check_not_an_input
+
+_TIME = "seconds from the start, or a local time such as 22:00 or '2026-03-29 22:00'"
+
+
+def command(
+    eeg: options.SourceArgument,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="An .edf or .bdf file to write."),
+    ] = None,
+    bids: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A BIDS data set to start or add to.")
+    ] = None,
+    subject: Annotated[str | None, typer.Option(metavar="ID", help="The BIDS subject.")] = None,
+    session: Annotated[str | None, typer.Option(metavar="ID", help="The BIDS session.")] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option("--plan", metavar="PLAN", help="Annotate the spikes that this plan detects."),
+    ] = None,
+    spikes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Annotate the spikes in this spikes.tsv.")
+    ] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=f"From: {_TIME}.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="To, given likewise.")] = None,
+    daily: Annotated[bool, typer.Option("--daily", help="One file for each date.")] = False,
+    no_notes: Annotated[
+        bool, typer.Option("--no-notes", help="Leave out the diary and other free text.")
+    ] = False,
+    patient_code: Annotated[
+        str, typer.Option(metavar="CODE", help="Put this in the header. X identifies nobody.")
+    ] = "X",
+    electrodes: options.ElectrodesOption = None,
+    eeg_unit: options.EegUnitOption = None,
+) -> None:
+    """Write EEG, spikes, diary and gaps as EDF+, BDF+ or BIDS."""
+    from spikemesh._export.any_source import open_any
+    from spikemesh._export.bids import BidsTarget, export_bids, head_for
+    from spikemesh._export.export import ExportOptions, export_edf, file_names
+    from spikemesh._export.spikes import reviewed_spikes
+    from spikemesh._placement.plan_files import load_plan
+    from spikemesh._report.kept_detections import detections_of
+    from spikemesh._spikes.spikes_file import read_spikes
+
+    target = _destination(output, bids, subject, session)
+    target = target if isinstance(target, Path) else BidsTarget(*target)
+    choices = ExportOptions(start, end, daily, not no_notes, patient_code)
+    planned = None if plan is None else load_plan(plan)
+    found = None if spikes is None else read_spikes(spikes)
+    kept = [name for pair in planned.pairs for name in pair] if planned else []
+    with open_any(eeg, electrodes=electrodes, unit=eeg_unit, keep=kept) as source:
+        warn(source.warnings)
+        # Mistakes are found before detection, which may take minutes.
+        parts = choices.parts(source)
+        for path in file_names(target, parts, daily) if isinstance(target, Path) else ():
+            check_not_an_input(path, eeg, spikes)
+        with progress_shown() as progress:
+            if found is None and planned and planned.detector:
+                found = detections_of(source, planned, progress)
+            marked = reviewed_spikes(source, found)
+            if isinstance(target, Path):
+                done = export_edf(source, target, marked, choices, progress)
+            else:
+                head = head_for(source, electrodes, planned and planned.head)
+                done = export_bids(source, target, head, marked, choices, progress)
+    warn(done.warnings)
+    for path in done.paths:
+        print(f"Wrote {path}")
+    if found is None and not done.spike_count:
+        print("No detected spikes are annotated. For those, give --plan or --spikes.")
+    else:
+        print(f"Spikes annotated: {done.spike_count}")
+
+
+def _destination(
+    output: Path | None, bids: Path | None, subject: str | None, session: str | None
+) -> Path | tuple[Path, str, str | None]:
+    if output is not None and (bids, subject, session) == (None, None, None):
+        return output
+    if output is None and bids is not None and subject is not None:
+        return bids, subject, session
+    raise SpikemeshError("Give either -o FILE (.edf or .bdf), or --bids DIR with --subject ID.")

@@ -1,0 +1,68 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+EegArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="EEG",
+        help="An EEG file: EDF, BDF, BrainVision, EEGLAB, EGI, Nihon Kohden, Persyst, Nicolet "
+        "or FIF, alone or in BIDS.",
+    ),
+]
+SourceArgument = Annotated[
+    Path, typer.Argument(metavar="EEG|REC", help="An EEG file, or a recording from the units.")
+]
+ElectrodesOption = Annotated[
+    str | None,
+    typer.Option(
+        "--electrodes",
+        metavar="E",
+        help="A position file, or a standard montage such as biosemi128. 10-05 names need neither.",
+    ),
+]
+EegUnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--eeg-unit",
+        metavar="uV|mV|V|nV",
+        help="The unit that the EEG's values are really in, if its header is wrong.",
+    ),
+]
+MarksOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--marks",
+        metavar="FILE",
+        help="Spike times: BIDS events, CSV, TSV, xlsx or a plain list. "
+        "Default: the EEG's own annotations.",
+    ),
+]
+MarksLabelOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--marks-label",
+        metavar="TEXT",
+        help="Take the marks with this label, in place of the usual spike labels. "
+        "* stands for any text. May be repeated.",
+    ),
+]
+MarksUnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--marks-unit",
+        metavar="s|ms|samples|clock|elapsed",
+        help="What the marks' times are in, if their file does not say.",
+    ),
+]
+MinScoreOption = Annotated[
+    float | None,
+    typer.Option(
+        "--min-score",
+        metavar="SCORE",
+        help="Leave out marks whose Perception or score column is below this.",
+    ),
+]

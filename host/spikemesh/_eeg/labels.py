@@ -1,0 +1,168 @@
+"""From a file's channel labels to electrodes: which channels are EEG, and why others are not."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from spikemesh._eeg.formats.stored import StoredSignal
+from spikemesh._eeg.names import electrode_name, is_numbered_cap, name_key, standard_name
+from spikemesh._eeg.source import Channel
+from spikemesh._eeg.voltage import is_unstated, microvolts_per
+
+_NOT_EEG = {
+    "ECG": r"[a-z]?e[ck]g[a-z]{0,2}|heart[a-z]*|hr|pulse?|pulserate|pr|ibi|rr",
+    "EOG": r"[a-z]{0,2}eog[a-z]{0,5}|[lr]oc|[lr][ul][ce]|[hv]eo[a-z]?|eyes?|pg|[isl]o",
+    "EMG": r"[a-z]?emg[a-z]*|chin|menton|submental|[lr]?leg|[lr]at|tib[a-z]*|delt[a-z]*|arm",
+    "a DC or auxiliary input": r"dc|aux|exg|bip|misc|ergo?|gsr|eda|temp|acc|accel|gyro|bio|vns",
+    "a trigger or marker": r"trig[a-z]*|status|sti|stim|events?|mark[a-z]*|mkr?|phot[a-z]*|ips"
+    r"|sync|ttl|din|counter|time[a-z]*",
+    "oxygen or breathing": r"s[ap]o|osat|oxy[a-z]*|pleth|ppg|(et)?co|resp[a-z]*|(air)?flow|nasal"
+    r"|thor[a-z]*|chest|abd[a-z]*|snore|cpap|png",
+    "not a scalp signal": r"bursts|suppr|aeeg|bis|position|light|sound|battery|gnd|ground|cms|drl"
+    r"|unused|empty|seeg|ecog|meg",
+}
+_PREFIX = re.compile(r"^(?:(?:eeg|pol)[\s_:.-]*(?=[^\s_:.-])|\d-(?=[a-h]\d))", re.IGNORECASE)
+_SEPARATOR = re.compile(r"\s*[-–:_/]\s*|\s+")
+_COMMON_REFERENCE = re.compile(r"(ref(erence)?|rf|com|gnd|org|0v)?\d*", re.IGNORECASE)
+# These are electrodes on a numbered cap, but on a 10-20 one the amplifier's input or linked ears.
+_CLINIC_REFERENCE = re.compile(r"g2|r\d?|[am]1[+&]?[am]?2|a12", re.IGNORECASE)
+_NUMBERED = re.compile(r"[a-z]{0,4}\d+h?", re.IGNORECASE)
+_ZERO_FOR_O = re.compile(r"^(P?)0(?=[1-9z]$)", re.IGNORECASE)
+_WHOLE_MONTAGE = 8
+
+
+@dataclass(frozen=True)
+class Ignored:
+    label: str
+    reason: str
+    is_eeg: bool = False
+    """Whether it looks like EEG, so that leaving it out deserves a warning."""
+
+
+@dataclass(frozen=True)
+class _Reading:
+    channel: Channel
+    common: str = ""
+    """The name of a reference that is no electrode, such as LE or AVG."""
+
+
+def choose_channels(
+    signals: Sequence[StoredSignal], keep: Collection[str] = ()
+) -> tuple[dict[int, Channel], list[Ignored]]:
+    """The EEG channels by their index in the file, and the rest with the reason.
+
+    Electrodes named in `keep` count as EEG although they are strangers to the 10-05 system.
+    """
+    readings = dict(enumerate(_read_labels(signals)))
+    ignored: dict[int, Ignored] = {}
+
+    def leave_out(reasons: dict[int, str], *, is_eeg: bool = False) -> None:
+        for index, reason in reasons.items():
+            if reason:
+                ignored[index] = Ignored(signals[index].label, reason, is_eeg)
+                del readings[index]
+
+    leave_out({index: _why_not_eeg(signals[index]) for index in readings})
+    leave_out(_strangers(readings, {name_key(name) for name in keep}))
+    leave_out({i: "it is marked as bad" for i in readings if signals[i].is_bad}, is_eeg=True)
+    leave_out(_other_references(readings), is_eeg=True)
+    leave_out(_repeats(readings), is_eeg=True)
+    channels = {index: reading.channel for index, reading in readings.items()}
+    return channels, [ignored[index] for index in sorted(ignored)]
+
+
+def _bare(label: str) -> str:
+    return _PREFIX.sub("", label.strip().rstrip(". "))
+
+
+def _split(label: str) -> tuple[str, str]:
+    """A label's electrode and reference, as they are spelled."""
+    bare = _bare(label)
+    first, *rest = _SEPARATOR.split(re.sub(r"[.()]", "", bare))
+    if standard_name(first) or _NUMBERED.fullmatch(first) or _ZERO_FOR_O.match(first):
+        if len(rest) > 1 and rest[-1].isdigit():
+            rest.pop()  # The number with which an exporter told repeated labels apart.
+        if rest or standard_name(first):
+            return first, "".join(rest)
+    elif len(rest) == 1 and _COMMON_REFERENCE.fullmatch(rest[0]) and not rest[0].isdigit():
+        return first, ""
+    for cut in range(2, len(bare) - 1):
+        if standard_name(bare[:cut]) and standard_name(bare[cut:]):
+            return bare[:cut], bare[cut:]
+    return bare, ""
+
+
+def _read_labels(signals: Sequence[StoredSignal]) -> list[_Reading]:
+    parts = [_split(signal.label) for signal in signals]
+    words = [word for part in parts for word in part]
+    is_clinical = not is_numbered_cap(words) and any(map(standard_name, words))
+    # Beside 03 and 04, the labels 01 and 02 are numbers.
+    zero_is_o = is_clinical and "03" not in words
+
+    def name(word: str) -> str:
+        return electrode_name(_ZERO_FOR_O.sub(r"\1O", word) if zero_is_o else word)
+
+    return [
+        _reading(name(first), name(second or _bare(signal.reference)), is_clinical)
+        for signal, (first, second) in zip(signals, parts, strict=True)
+    ]
+
+
+def _reading(electrode: str, reference: str, is_clinical: bool) -> _Reading:
+    is_numbers = electrode.isdigit() and reference.isdigit()
+    if reference == electrode or (_COMMON_REFERENCE.fullmatch(reference) and not is_numbers):
+        return _Reading(Channel(electrode))
+    is_linked = is_clinical and standard_name(electrode) and _CLINIC_REFERENCE.fullmatch(reference)
+    if not is_linked and (standard_name(reference) or _NUMBERED.fullmatch(reference)):
+        return _Reading(Channel(electrode, reference))
+    return _Reading(Channel(electrode), reference.upper())
+
+
+def _why_not_eeg(signal: StoredSignal) -> str:
+    bare = _bare(signal.label)
+    if not any(character.isalnum() for character in bare):
+        return "it has no name"
+    if not standard_name(_split(signal.label)[0]):
+        for word in re.findall(r"[a-z]+", bare.lower()):
+            for kind, pattern in _NOT_EEG.items():
+                if re.fullmatch(pattern, word):
+                    return kind
+    if signal.left_out:
+        return signal.left_out
+    if microvolts_per(signal.unit) is None and not is_unstated(signal.unit):
+        return f"it is in {signal.unit}, which is no voltage"
+    return ""
+
+
+def _strangers(readings: dict[int, _Reading], wanted: set[str]) -> dict[int, str]:
+    """In a 10-05 montage, the channels that are not part of it: spare inputs, as a rule."""
+    names = {index: reading.channel.electrode for index, reading in readings.items()}
+    others = {index: name for index, name in names.items() if not standard_name(name)}
+    standard_count = len(names) - len(others)
+    is_montage = standard_count >= _WHOLE_MONTAGE or standard_count > max(len(others), 2)
+    is_net = sum(bool(re.fullmatch(r"E\d+", name)) for name in others.values()) >= _WHOLE_MONTAGE
+    if not is_montage or is_net or is_numbered_cap(names.values()):
+        return {}
+    reason = "not a 10-05 name, and no position is given for it"
+    return {index: reason for index, name in others.items() if name_key(name) not in wanted}
+
+
+def _other_references(readings: dict[int, _Reading]) -> dict[int, str]:
+    """A difference between channels with unlike references would not cancel the reference."""
+    commons = {i: r.common for i, r in readings.items() if r.channel.reference is None}
+    usual = next((name for name, _ in Counter(commons.values()).most_common(1)), "")
+    return {
+        index: f"its reference is not that of the other channels ({usual or 'Ref'})"
+        for index, common in commons.items()
+        if common != usual
+    }
+
+
+def _repeats(readings: dict[int, _Reading]) -> dict[int, str]:
+    first: dict[Channel, int] = {}
+    return {
+        index: f"a duplicate of channel {first[reading.channel] + 1}, which is used"
+        for index, reading in readings.items()
+        if first.setdefault(reading.channel, index) != index
+    }

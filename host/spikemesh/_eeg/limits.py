@@ -1,0 +1,38 @@
+"""Sizes past which input is refused before any work is done. All lie well above real use."""
+
+from spikemesh._errors import SpikemeshError
+
+MAX_CHANNELS = 2048
+MAX_RATE_HZ = 50_000
+MAX_DAYS = 366
+MAX_MARKS = 1_000_000
+MAX_TABLE_MB = 100
+
+
+def check_channel_count(name: str, count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise SpikemeshError(
+            f"{name} has {count} channels, and the limit is {MAX_CHANNELS}. "
+            "Export it again with the EEG channels only."
+        )
+
+
+def check_time_line(name: str, rate_hz: float, duration_s: float) -> None:
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise SpikemeshError(
+            f"{name} is sampled at {rate_hz:g} Hz, and the limit is {MAX_RATE_HZ} Hz. "
+            "Export it again at a lower rate."
+        )
+    if not duration_s <= MAX_DAYS * 86_400:
+        raise SpikemeshError(
+            f"{name} spans {duration_s / 86_400:.0f} days, and the limit is {MAX_DAYS}. "
+            "Check its times, or export it again in parts."
+        )
+
+
+def check_row_count(name: str, count: int) -> None:
+    if count > MAX_MARKS:
+        raise SpikemeshError(
+            f"{name} has more than {MAX_MARKS:,} marks or rows, which is the limit. "
+            "Keep only the spikes, or split it."
+        )

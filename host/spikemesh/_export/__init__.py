@@ -1,0 +1,1 @@
+"""EEG and spikes out, as EDF+, BDF+ and BIDS."""
