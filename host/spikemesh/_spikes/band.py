@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import i0
 
-from spikemesh._eeg.source import EegSource, Floats
+from spikemesh._eeg.source import DerivedSource, EegSource, Floats
 from spikemesh._errors import SpikemeshError
 from spikemesh._progress import Progress, no_progress
 
@@ -33,7 +33,7 @@ Signals = NDArray[np.float32]
 """Band-passed µV at `RATE_HZ`, shaped (channel, sample), with NaN in gaps."""
 
 
-class BandPassed(EegSource):
+class BandPassed(DerivedSource):
     """A view of `source` in the detectors' band. Its gaps keep their places and lengths."""
 
     def __init__(self, source: EegSource) -> None:
@@ -43,18 +43,12 @@ class BandPassed(EegSource):
                 f"spikes. Give EEG sampled at {_LOWEST_RATE_HZ} Hz or more."
             )
         step = Fraction(source.rate_hz / RATE_HZ).limit_denominator(10**7)
-        self._source = source
+        super().__init__(source, source.channels)
         # Each product spans a few hundred input samples, which keeps it mostly off the zeros.
         self._resampling = _Filter(_low_pass, step, 100 if step <= 3 else 20, _RESAMPLING_REACH)
         self._band = _Filter(_band_pass, Fraction(1), 100, _BAND_REACH)
         self.rate_hz = float(RATE_HZ)
         self.sample_count = math.floor(source.sample_count / step)
-        self.name = source.name
-        self.channels = source.channels
-        self.start = source.start
-        self.gaps = source.gaps
-        self.annotations = source.annotations
-        self.warnings = source.warnings
 
     def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Signals:
         def raw(first: int, last: int) -> Floats:
@@ -66,15 +60,17 @@ class BandPassed(EegSource):
         return self._band.apply(resampled, start, stop)
 
 
-def read_band(source: EegSource, progress: Progress = no_progress) -> Signals:
+def read_band(
+    source: EegSource, progress: Progress = no_progress, channels: Sequence[int] | None = None
+) -> Signals:
     """The whole of `source` in the detectors' band."""
     band = BandPassed(source)
-    signals = np.empty((len(band.channels), band.sample_count), np.float32)
-    seconds = max(round(_BLOCK_VALUES / (source.rate_hz * len(band.channels))), 10)
+    signals = np.empty((len(channels or band.channels), band.sample_count), np.float32)
+    seconds = max(round(_BLOCK_VALUES / (source.rate_hz * len(signals))), 10)
     for start in range(0, band.sample_count, seconds * RATE_HZ):
         progress(f"Reading {source.name}", start / band.sample_count)
         stop = min(start + seconds * RATE_HZ, band.sample_count)
-        signals[:, start:stop] = band.read(start, stop)
+        signals[:, start:stop] = band.read(start, stop, channels)
     return signals
 
 

@@ -117,7 +117,10 @@ def _lag_products(signals: Floats, weights: Floats, lags: int) -> Floats:
     hop = length - (lags - 1)
     starts = np.unique(np.flatnonzero(weights) // hop) * hop - (lags - 1)
     batch = max(_BATCH_VALUES // (length * len(signals)), 1)
-    spectra = np.zeros((length // 2 + 1, len(signals), len(signals)), complex)
+    # The inverse transform's first lags, as a matrix.
+    impulses = np.eye(length // 2 + 1)
+    inverse = (np.fft.irfft(impulses) - 1j * np.fft.irfft(1j * impulses)).T[:lags]
+    products = np.zeros((lags, len(signals), len(signals)))
     for first in range(0, len(starts), batch):
         segments = windows(signals, starts[first : first + batch], length)
         taper = windows(weights[None], starts[first : first + batch], length)
@@ -126,6 +129,6 @@ def _lag_products(signals: Floats, weights: Floats, lags: int) -> Floats:
             np.asarray(fft.rfft(part.transpose(2, 0, 1), axis=0))
             for part in (segments, segments * taper)
         )
-        for total, left, right in zip(spectra, weighted, plain, strict=True):
-            total += left @ right.conj().T
-    return np.asarray(fft.irfft(spectra, length, axis=0))[:lags].copy()
+        spectra = weighted @ np.conjugate(plain, out=plain).mT
+        products += np.tensordot(inverse.astype(spectra.dtype), spectra, axes=1).real
+    return products

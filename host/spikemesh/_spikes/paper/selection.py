@@ -12,12 +12,13 @@ from scipy import linalg
 
 from spikemesh._eeg.source import Floats
 from spikemesh._spikes.lags import LagCovariance
-from spikemesh._spikes.paper.buckets import Mask
+from spikemesh._spikes.paper.buckets import Mask, Samples
 
 LOADING = 1e-3
 """White noise added to each channel, as a share of its power. Outside 3 to 30 Hz the signal has
 next to none, and the ratio there would be one of rounding errors."""
 _TIE = 1 + 1e-9
+_LEADING = 16
 
 
 def select_forward(
@@ -27,9 +28,8 @@ def select_forward(
     factors = _Factorization(spike, noise)
     left = factors.loading > 0
     while left.any():
-        best = factors.best_of(np.flatnonzero(left))
+        best = factors.add_best(np.flatnonzero(left))
         yield best
-        factors.add(best)
         left[best] = False
         if conflicts is not None:
             left &= ~conflicts[best]
@@ -50,38 +50,44 @@ class _Factorization:
         self._spike_left = spike.diagonal()  # rᵀ R_s r
         self._noise_cross = np.empty((0, len(own_noise) * self._lags))  # Vᵀ R_n E
         self._spike_cross = self._noise_cross.copy()  # Vᵀ R_s r
-        self._chosen = np.empty((0, 0))  # Vᵀ R_s V, whose largest eigenvalue is the SNR
-        self._filter = np.empty(0)  # its eigenvector
+        self._chosen = np.empty((0, 0))  # A = Vᵀ R_s V, whose largest eigenvalue is the SNR
+        self._top = np.empty(0), np.empty((0, 0))  # its leading eigenvalues and eigenvectors
 
-    def best_of(self, candidates: np.ndarray) -> int:
-        """The candidate that raises the SNR most."""
+    def add_best(self, candidates: Samples) -> int:
+        """Add the candidate that raises the SNR most.
+
+        With whitened lags, a candidate's SNR is the largest eigenvalue of [[A, B], [Bᵀ, D]]. That
+        exceeds s only if λ_max(D + Bᵀ (s - A)⁻¹ B) does. Raising all but A's leading eigenvalues
+        to the last of those gives a cheap and tight upper bound on the latter.
+        """
+        values, vectors = self._top
+        crosses = self._by_candidate(self._spike_cross)
         whitening = np.linalg.inv(np.linalg.cholesky(self._noise_left[candidates]))
         corners = whitening @ self._spike_left[candidates] @ whitening.mT
-        borders = self._by_candidate(self._spike_cross)[candidates] @ whitening.mT
-        if not len(self._chosen):
-            return int(candidates[np.linalg.eigvalsh(corners)[:, -1].argmax()])
+        grams = whitening @ (crosses.mT @ crosses)[candidates] @ whitening.mT
+        leading = self._by_candidate(vectors.T @ self._spike_cross)[candidates] @ whitening.mT
 
-        promise = np.square(self._filter @ borders).sum(axis=1)
-        while True:
-            best = int(promise.argmax())
-            snr = _top_eigenpair(_bordered(self._chosen, borders[best], corners[best]))[0] * _TIE
-            promise = self._schur_bounds(snr, borders, corners)
-            better = promise > snr
-            better[best] = False
-            if not better.any():
-                return int(candidates[best])
-            candidates, borders, corners, promise = (
-                values[better] for values in (candidates, borders, corners, promise)
-            )
+        def bounds(snr: float, among: Samples) -> Floats:
+            rest = 1 / (snr - values[0]) if len(values) else 0.0
+            extra = (1 / (snr - values) - rest)[:, None] * leading[among]
+            matrices = corners[among] + rest * grams[among] + leading[among].mT @ extra
+            return np.linalg.eigvalsh(matrices)[:, -1]
 
-    def _schur_bounds(self, snr: float, borders: Floats, corners: Floats) -> Floats:
-        """λ_max(D + Bᵀ (snr - A)⁻¹ B), which exceeds `snr` just if [[A, B], [Bᵀ, D]] does."""
-        size = len(self._chosen)
-        inverse = np.linalg.inv(np.linalg.cholesky(snr * np.eye(size) - self._chosen))
-        scaled = inverse @ borders
-        return np.linalg.eigvalsh(corners + scaled.mT @ scaled)[:, -1]
+        among, best, snr = np.arange(len(candidates)), 0, -np.inf
+        promise = np.square(leading[:, -1]).sum(axis=1) if len(values) else bounds(0, among)
+        while len(among):
+            tried = among[promise.argmax()]
+            border = crosses[candidates[tried]] @ whitening[tried].T
+            top = _leading_eigenpairs(_bordered(self._chosen, border, corners[tried]))
+            if top[0][-1] > snr:
+                best, snr, self._top = int(candidates[tried]), top[0][-1] * _TIE, top
+            promise = bounds(snr, among)
+            open_ = (promise > snr) & (among != tried)
+            among, promise = among[open_], promise[open_]
+        self._add(best)
+        return best
 
-    def add(self, channel: int) -> None:
+    def _add(self, channel: int) -> None:
         own = slice(channel * self._lags, (channel + 1) * self._lags)
         whitening = np.linalg.inv(np.linalg.cholesky(self._noise_left[channel]))
         noise_own, spike_own = self._noise_cross[:, own], self._spike_cross[:, own]
@@ -104,7 +110,6 @@ class _Factorization:
         self._spike_cross = np.r_[self._spike_cross, spike_rows]
         self._spike_cross -= np.r_[border, corner] @ noise_rows
         self._chosen = _bordered(self._chosen, border, corner)
-        self._filter = _top_eigenpair(self._chosen)[1]
 
     def _by_candidate(self, cross: Floats) -> Floats:
         return cross.reshape(len(cross), len(self.loading), self._lags).transpose(1, 0, 2)
@@ -114,6 +119,6 @@ def _bordered(inner: Floats, border: Floats, corner: Floats) -> Floats:
     return np.block([[inner, border], [border.T, corner]])
 
 
-def _top_eigenpair(matrix: Floats) -> tuple[float, Floats]:
-    values, vectors = linalg.eigh(matrix, subset_by_index=(len(matrix) - 1,) * 2)
-    return float(values[0]), vectors[:, 0]
+def _leading_eigenpairs(matrix: Floats) -> tuple[Floats, Floats]:
+    """In rising order."""
+    return linalg.eigh(matrix, subset_by_index=(len(matrix) - _LEADING, len(matrix) - 1))

@@ -104,11 +104,7 @@ class PaperTraining:
             yield _classifier(solved, signals[:count], marks, background, false_per_minute)
 
     def unit_signals(self, weights: Floats) -> Signals:
-        """`weights @ signals`, where a gap reaches only the units that use its channel."""
-        units = np.zeros((len(weights), self.signals.shape[1]), np.float32)
-        for unit, channel in np.argwhere(weights):
-            units[unit] += np.float32(weights[unit, channel]) * self.signals[channel]
-        return units
+        return unit_signals(self.signals, weights)
 
     @cached_property
     def _noise_by_fold(self) -> list[LagCovariance]:
@@ -116,7 +112,7 @@ class PaperTraining:
 
     def _noise(self, weights: Floats, held_out: int | None) -> LagCovariance:
         kept = (part for fold, part in enumerate(self._noise_by_fold) if fold != held_out)
-        return reduce(add, (part.mixed(weights) for part in kept))
+        return reduce(add, kept).mixed(weights)
 
     def _spikes(self, weights: Floats, held_out: int | None) -> Floats:
         spikes = segments(self.signals, _thinned(self._training_marks(held_out)), LAGS - 1)
@@ -129,6 +125,14 @@ class PaperTraining:
         """The training buckets that no mark's response reaches."""
         training = (self.folds >= 0) & (self.folds != held_out)
         return in_buckets(noise_samples(training, self._given_marks)).all(axis=1)
+
+
+def unit_signals(signals: Signals, weights: Floats) -> Signals:
+    """`weights @ signals`, where a gap reaches only the units that use its channel."""
+    units = np.zeros((len(weights), signals.shape[1]), np.float32)
+    for unit, channel in np.argwhere(weights):
+        units[unit] += np.float32(weights[unit, channel]) * signals[channel]
+    return units
 
 
 def _thinned(marks: Samples) -> Samples:

@@ -1,0 +1,96 @@
+"""Analyse subjects side by side, on this machine or on a Dask cluster."""
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from typing import cast
+
+from joblib import Parallel, cpu_count, delayed
+
+from spikemesh._errors import SpikemeshError
+from spikemesh._progress import Progress
+from spikemesh._study.analysis import analyse
+from spikemesh._study.design import Design
+from spikemesh._study.outcome import Exclusion, Outcome
+from spikemesh._study.subjects import Subject
+
+_BYTES_A_SUBJECT = 4 * 2**30
+_MOST_THREADS = 4
+_CONNECT_S = 10
+_DIED = (
+    "The process that analysed it died, most likely for lack of memory. "
+    "Free some memory or shorten the recording, and run the study again."
+)
+
+Results = Iterator[Outcome | Exclusion]
+
+
+def run_here(
+    subjects: Sequence[Subject], design: Design, jobs: int | None, progress: Progress
+) -> Results:
+    """One process a subject. Cores that are left over become threads, which share its memory."""
+    cores = min(jobs or cpu_count(), cpu_count())
+    processes = min(cores, len(subjects), jobs or _subjects_in_memory())
+    threads = min(cores // processes, _MOST_THREADS)
+    if processes == 1:
+        yield from (analyse(subject, design, threads, progress) for subject in subjects)
+        return
+    waiting = {subject.name: subject for subject in subjects}
+    with suppress(BrokenExecutor):
+        for result in _in_processes(subjects, design, processes, threads):
+            del waiting[result.subject]
+            yield result
+    # A process died and took the others with it. One at a time, only its own subject fails.
+    for subject in waiting.values():
+        try:
+            yield from _in_processes([subject], design, processes, threads)
+        except BrokenExecutor:
+            yield Exclusion(subject.name, _DIED)
+
+
+def _in_processes(
+    subjects: Sequence[Subject], design: Design, processes: int, threads: int
+) -> Results:
+    parallel = Parallel(processes, "loky", "generator_unordered", batch_size=1)
+    return cast(Results, parallel(delayed(analyse)(each, design, threads) for each in subjects))
+
+
+def _subjects_in_memory() -> int:
+    if not hasattr(os, "sysconf"):
+        return 2
+    return max(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // _BYTES_A_SUBJECT, 1)
+
+
+def run_on_cluster(
+    subjects: Sequence[Subject], design: Design, address: str, progress: Progress
+) -> Results:
+    """One task a subject. The scheduler gives the tasks of a worker that dies to another."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError as error:
+        raise SpikemeshError(
+            "--scheduler needs Dask. Install it with: pip install 'spikemesh[cluster]'"
+        ) from error
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, OverflowError) as error:
+        raise SpikemeshError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
+            "the address that it prints, such as tcp://HOST:8786."
+        ) from error
+
+    with client:
+        if not client.nthreads():
+            progress(f"Waiting for a worker (start one with: dask worker {address})", 0)
+        names = {client.submit(analyse, each, design, pure=False): each.name for each in subjects}
+        for future in as_completed(names, loop=client.loop):
+            if future.cancelled():
+                raise SpikemeshError(
+                    f"The scheduler at {address} went away. Start it again and repeat this "
+                    "command, which keeps the subjects that are done."
+                )
+            try:
+                yield future.result()
+            except KilledWorker:
+                yield Exclusion(names[future], _DIED)
