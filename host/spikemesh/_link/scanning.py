@@ -17,7 +17,7 @@ from spikemesh_protocol import SERVICE_UUID, advertised_unit
 
 _ADAPTER_PATIENCE_S = 20.0
 _REMEDIES = {
-    Reason.NO_BLUETOOTH: "No Bluetooth adapter was found. Plug in a Bluetooth 4.2 or later adapter.",
+    Reason.NO_BLUETOOTH: "No Bluetooth adapter was found. Plug in one for Bluetooth 4.2 or later.",
     Reason.NO_BLE_CENTRAL_ROLE: (
         "This Bluetooth adapter cannot connect to Low Energy devices. "
         "Plug in a Bluetooth 4.2 or later adapter."
@@ -68,7 +68,7 @@ async def scan(radio: Radio, seconds: float, until: Collection[int] = ()) -> dic
         raise RadioError(_REMEDIES.get(error.reason, _DENIED)) from error
     except (BleakError, OSError, EOFError) as error:
         raise RadioError(
-            f"Bluetooth does not answer ({str(error) or 'timed out'}). Check that this computer has "
-            "an adapter and that its service runs (on Linux: `systemctl start bluetooth`)."
+            f"Bluetooth does not answer ({str(error) or 'timed out'}). Check that this computer "
+            "has an adapter and that its service runs (on Linux: `systemctl start bluetooth`)."
         ) from error
     return heard

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from spikemesh._recording.schema import CLOCK_CELL_S, HEALTH_CELL_S
-from spikemesh_protocol import CONVERSION_RATE_HZ, DECIMATION, Frame, Lost, Samples
+from spikemesh_protocol import CONVERSION_RATE_HZ, Frame, Lost, Samples
 
 
 class Exchange(NamedTuple):
@@ -127,8 +127,7 @@ def _insert_frames(
                 "INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?)", (unit, boot, sequence, body)
             )
             continue
-        phase = samples.first_sample % DECIMATION[samples.profile]
-        key = (samples.assignment, boot, samples.run, samples.profile, samples.mains_hz, phase)
+        key = (samples.assignment, boot, samples.run, samples.profile, samples.mains_hz)
         if key not in streams:
             streams[key] = _stream_id(database, key)
         cursor.execute(
@@ -142,13 +141,12 @@ def _insert_frames(
 
 def _stream_id(database: sqlite3.Connection, key: tuple[int, ...]) -> int:
     found = database.execute(
-        "SELECT id FROM streams"
-        " WHERE (assignment, boot, run, profile, mains_hz, phase) = (?, ?, ?, ?, ?, ?)",
+        "SELECT id FROM streams WHERE (assignment, boot, run, profile, mains_hz) = (?, ?, ?, ?, ?)",
         key,
     ).fetchone()
     if found:
         return found[0]
-    database.execute("INSERT INTO streams VALUES (NULL, ?, ?, ?, ?, ?, ?)", key)
+    database.execute("INSERT INTO streams VALUES (NULL, ?, ?, ?, ?, ?)", key)
     return _stream_id(database, key)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from spikemesh._eeg.head import Head
 from spikemesh._errors import SpikemeshError
 from spikemesh._recording.log_clock import LogClock
 from spikemesh._recording.state import Phase
@@ -21,6 +22,8 @@ class Settings:
     """From the recording's start, however often it is resumed. None keeps what it has."""
     wearers: Mapping[int, str] = field(default_factory=dict)
     """Units' names by site number, from 1. Other sites keep their unit, or take the next free."""
+    head: Head | None = None
+    """The plan's, so that exports can say where the electrodes were."""
     profile: Profile = Profile.WIDE_BAND
     source: Source = Source.ELECTRODES
     attended: bool = False

@@ -16,8 +16,9 @@ Seconds = NDArray[np.float64]
 _KNOT_SPACING_S = 120.0
 _TOLERANCE = 100e-6
 """How far two crystals' rates may be apart: ±50 ppm each."""
-_WANDER_PER_S = 3e-6**2 / 3600
-"""The variance that a crystal's rate gains a second, as a random walk of 3 ppm in an hour."""
+_WANDER_IN_AN_HOUR = 3e-6
+_WANDER_PER_S = _WANDER_IN_AN_HOUR**2 / 3600
+"""The variance that a crystal's rate gains a second, as a random walk."""
 _LATENCY_NOISE_S = 150e-6
 _RATE_MEMORY_S = 1800.0
 _SIGMAS_FOR_99_PERCENT = 2.6
@@ -106,8 +107,7 @@ class CrystalClock:
         outside = left == right
         bridged = (since * until) ** 2 / np.maximum(since + until, 1e-9)
         wander = np.sqrt(_WANDER_PER_S * np.where(outside, since**3, bridged) / 3)
-        span = np.clip(np.ptp(self._seen_s), 1e-9, _RATE_MEMORY_S)
-        rate_error = np.minimum(2 * error / span, _TOLERANCE)
+        rate_error = _rate_error(error, self._seen_s)
         return error + _SIGMAS_FOR_99_PERCENT * wander + np.where(outside, rate_error * since, 0)
 
 
@@ -123,8 +123,25 @@ def fit_crystal(bounds: Bounds) -> CrystalClock:
     for window_s in (width_s / 2, width_s, width_s):
         offset = _smooth(_tightest(bounds, offset, window_s), offset)
     final = _tightest(bounds, offset, width_s)
-    errors_s = np.maximum(np.abs(final.below_s), np.abs(final.above_s)) + _LATENCY_NOISE_S
-    return CrystalClock(offset, final.at_s, errors_s)
+    rate_error = float(_rate_error(np.median(final.above_s - final.below_s) / 2, final.at_s))
+    slack_s = [
+        _with_neighbours(np.abs(side_s), final.at_s, max(rate_error, _WANDER_IN_AN_HOUR))
+        for side_s in (final.below_s, final.above_s)
+    ]
+    return CrystalClock(offset, final.at_s, np.maximum(*slack_s) + _LATENCY_NOISE_S)
+
+
+def _rate_error(error_s: ArrayLike, seen_s: Seconds) -> Seconds:
+    span_s = np.clip(np.ptp(seen_s), 1e-9, _RATE_MEMORY_S)
+    return np.minimum(2 * np.abs(error_s) / span_s, _TOLERANCE)
+
+
+def _with_neighbours(slack_s: Seconds, at_s: Seconds, rate_error: float) -> Seconds:
+    """A window of slow exchanges is also held by its neighbours' bounds, loosened by the drift."""
+    drift_s = rate_error * at_s
+    from_earlier = np.minimum.accumulate(slack_s - drift_s) + drift_s
+    from_later = np.minimum.accumulate((slack_s + drift_s)[::-1])[::-1] - drift_s
+    return np.minimum(from_earlier, from_later)
 
 
 def _tightest(bounds: Bounds, offset: _Offset, window_s: float) -> _Windows:

@@ -19,7 +19,8 @@ _SAMPLES_AT_ONCE = 1 << 16
 _STREAMS = """
 SELECT streams.*, min(first_sample), max(end_sample) FROM streams JOIN spans ON stream = streams.id
 WHERE profile = ?1 GROUP BY streams.id
-HAVING NOT ?2 OR boot = (SELECT max(boot) FROM streams AS other WHERE other.assignment = streams.assignment)
+HAVING NOT ?2
+    OR boot = (SELECT max(boot) FROM streams AS other WHERE other.assignment = streams.assignment)
 ORDER BY streams.id
 """
 

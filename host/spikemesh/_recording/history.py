@@ -24,7 +24,7 @@ class StatusHistory:
     battery_v: NDArray[np.float64]
     """NaN for a unit with no battery."""
     contact: NDArray[np.float64]
-    """The part of the minute in which both electrodes were on and the amplifier was off its rails."""
+    """The part of the minute with both electrodes on, and the amplifier off its rails."""
     rssi_dbm: NDArray[np.float64]
     """At the latest connection: a connected unit's strength cannot be asked for."""
 

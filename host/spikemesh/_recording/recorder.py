@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -11,7 +12,7 @@ from spikemesh._eeg.source import Pair
 from spikemesh._errors import SpikemeshError
 from spikemesh._link.connection import LinkError, UnitRefusedError, connect
 from spikemesh._link.radio import HostClock, Radio
-from spikemesh._link.registry import RegisteredUnit
+from spikemesh._link.registry import RegisteredUnit, Registry
 from spikemesh._link.scanning import Heard, RadioError, scan
 from spikemesh._recording.batch import DiaryEntry
 from spikemesh._recording.course import Course, Settings
@@ -56,6 +57,8 @@ class Recorder:
         try:
             self._clock = LogClock(clock, store.last_epoch(), store.header.last_s)
             self._members = enrol(store, registered, settings, self._clock.opened_s)
+            if settings.head is not None:
+                store.keep_head(settings.head)
         except BaseException:
             store.close(discard=not self.is_resumed)
             raise
@@ -223,6 +226,21 @@ class Recorder:
             member.update(connected=False)
             member.is_busy = member.is_settled = False
             member.back_off(self._clock.awake_s())
+
+
+Watch = Callable[[Recorder], AbstractContextManager[object]]
+"""Makes what a recording runs inside, such as a display or the live page."""
+
+
+def record(
+    path: Path, pairs: Sequence[Pair], radio: Radio, settings: Settings, watch: Watch = nullcontext
+) -> Snapshot:
+    """Record from the units in this computer's registry."""
+    with (
+        Recorder(path, pairs, Registry().units(), radio, HostClock(), settings) as recorder,
+        watch(recorder),
+    ):
+        return asyncio.run(recorder.run())
 
 
 def _is_ready(member: Member, attended: bool) -> bool:

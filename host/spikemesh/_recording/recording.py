@@ -1,5 +1,6 @@
 """A home recording as a source of EEG: one fused channel for each site, in the plan's order."""
 
+import json
 import sqlite3
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
+from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import Annotation, Channel, EegSource, Floats, Gap
 from spikemesh._errors import SpikemeshError
 from spikemesh._link import chain
@@ -49,6 +51,7 @@ class Recording(EegSource):
             self._coverage = Coverage(database)
             self._typed = self._timeline.diary()
             self._wall = self._read_wall_clock()
+            self.head = Head.from_json(json.loads(header.head_json)) if header.head_json else None
         self._header = header
         self.id, self.revision, self.simulated = header.id, header.revision, header.simulated
         self.pairs = header.pairs

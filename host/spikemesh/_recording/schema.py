@@ -26,7 +26,8 @@ CREATE TABLE recording (
     start_s REAL,           -- the log time of sample 0; NULL during the fitting check
     duration_s REAL,        -- NULL if no end has been set
     last_s REAL NOT NULL,   -- the log time of the last commit
-    revision INTEGER NOT NULL
+    revision INTEGER NOT NULL,
+    head TEXT               -- JSON: where the plan's electrodes are
 );
 CREATE TABLE sites (site INTEGER PRIMARY KEY, first TEXT NOT NULL, second TEXT NOT NULL);
 
@@ -71,8 +72,7 @@ CREATE TABLE streams (
     run INTEGER NOT NULL,
     profile INTEGER NOT NULL,
     mains_hz INTEGER NOT NULL,
-    phase INTEGER NOT NULL,  -- sample numbers modulo the profile's decimation
-    UNIQUE (assignment, boot, run, profile, mains_hz, phase)
+    UNIQUE (assignment, boot, run, profile, mains_hz)
 );
 CREATE TABLE frames (
     id INTEGER PRIMARY KEY,

@@ -1,5 +1,6 @@
 """The writing side of a recording: one writer at a time, and every commit on disk."""
 
+import json
 import secrets
 import sqlite3
 import threading
@@ -11,6 +12,7 @@ from typing import NamedTuple, Self
 
 from filelock import FileLock, Timeout
 
+from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import Pair
 from spikemesh._errors import SpikemeshError
 from spikemesh._output import new_file
@@ -46,13 +48,16 @@ class Header:
     duration_s: float | None
     last_s: float
     revision: int
+    head_json: str | None
     pairs: tuple[Pair, ...]
     assignments: tuple[Assignment, ...]
     """The oldest first."""
 
     @classmethod
     def read(cls, database: sqlite3.Connection) -> "Header":
-        row = database.execute("SELECT * FROM recording").fetchone()
+        row = database.execute(
+            "SELECT id, profile, simulated, start_s, duration_s, last_s, revision, head FROM recording"
+        ).fetchone()
         pairs = tuple(database.execute("SELECT first, second FROM sites ORDER BY site"))
         if row is None or not pairs or row[1] not in list(Profile):
             raise sqlite3.DatabaseError("its header is damaged")
@@ -131,6 +136,9 @@ class Store:
             "INSERT INTO assignments VALUES (?, ?, ?, ?, ?, 0)", identity, site, unit, name, from_s
         )
         return self.header.wearers()[site]
+
+    def keep_head(self, head: Head) -> None:
+        self._change("UPDATE recording SET head = ifnull(head, ?)", json.dumps(head.to_json()))
 
     def plan_end(self, duration_s: float | None) -> None:
         """Set the recording's length. With a later end, there is more to collect."""
@@ -249,7 +257,7 @@ def _create(path: Path, pairs: Sequence[Pair], profile: Profile, simulated: bool
         with new_file(path, private=True) as scratch, closing(sqlite3.connect(scratch)) as database:
             database.executescript(f"PRAGMA synchronous = OFF; BEGIN; {schema.SCHEMA}")
             database.execute(
-                "INSERT INTO recording VALUES (?, ?, ?, NULL, NULL, 0, 0)",
+                "INSERT INTO recording VALUES (?, ?, ?, NULL, NULL, 0, 0, NULL)",
                 (secrets.token_hex(16), profile, simulated),
             )
             sites = [(site, *pair) for site, pair in enumerate(pairs)]

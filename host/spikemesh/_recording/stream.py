@@ -3,6 +3,7 @@
 import sqlite3
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,6 @@ class StreamRow(NamedTuple):
     run: int
     profile: int
     mains_hz: int
-    phase: int
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Stream:
         return self._timeline.clock(self.unit, self.row.boot)
 
     def times_s(self, samples: NDArray[np.int64]) -> Seconds:
-        """When the electrodes showed these samples, which lie within a few minutes of each other."""
+        """When the electrodes showed these samples, which lie minutes apart at most."""
         first, last = int(samples.min()) - self._decimation, int(samples.max())
         knots, knots_s = self._knots(first, last, self._frames(first, last, "NULL")[0])
         return np.interp(samples, knots, knots_s)
@@ -82,10 +82,6 @@ class Stream:
     def edge_s(self, sample: int) -> float:
         """The time at which this sample takes over from the one before it."""
         return float(self.times_s(np.array([sample - self._decimation, sample])).mean())
-
-    def drdy_times_s(self, samples: NDArray[np.int64]) -> Seconds:
-        """As `times_s`, but the time of each conversion itself."""
-        return self.times_s(samples) + self._equaliser.delay_s
 
     def read(self, times_s: Seconds) -> NDArray[np.float32]:
         """The signal in µV at rising times, with NaN where the nearest sample is missing."""
@@ -134,11 +130,11 @@ class Stream:
             samples_uv,
             missing if missing.any() else None,
             knots_s,
-            (knots - self.row.phase) / step,
+            knots / step,
         )
 
     def _frames(self, first: int, end: int, body: str) -> tuple[NDArray[np.int64], list[bytes]]:
-        """Of the frames around these samples: first samples, stamped samples and stamps, as rows."""
+        """The frames near these samples: rows of first samples, stamped samples and stamps."""
         reach = _KNOT_SPACING + _STAMP_REACH
         rows = self._database.execute(
             f"SELECT first_sample, first_sample + stamp_offset, stamp_us, {body} FROM frames"
@@ -167,7 +163,7 @@ class Stream:
         return knots, self.clock.host_s(crystal_s) - self._equaliser.delay_s
 
     def _sample_near(self, time_s: float) -> int:
-        """The sample at a time, to within a few, by iterating on the ADC's lag behind its crystal."""
+        """Roughly the sample at a time, by iterating on the ADC's lag behind its crystal."""
         crystal_s = float(self.clock.crystal_s(time_s))
         sample = round(crystal_s * CONVERSION_RATE_HZ)
         for _ in range(8):
@@ -205,7 +201,7 @@ def _lay_out(
     firsts, offsets = firsts[near], np.concatenate([[0], np.cumsum(counts)])
     breaks = [0, *np.flatnonzero(firsts[1:] != (firsts + counts)[:-1]) + 1, len(near)]
     filled_to = 0
-    for index, following in zip(breaks, breaks[1:], strict=False):
+    for index, following in pairwise(breaks):
         run = values[offsets[index] : offsets[following]]
         first, end = np.clip([firsts[index], firsts[index] + len(run)], 0, length)
         if first < end:

@@ -2,24 +2,24 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from spikemesh._eeg.derive import bipolar
+from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import EegSource, Pair
 from spikemesh._errors import SpikemeshError
 from spikemesh._progress import Progress, no_progress
 from spikemesh._recording.course import Settings
-from spikemesh._recording.recorder import Recorder
+from spikemesh._recording.recorder import Recorder, Watch
 from spikemesh._recording.state import Snapshot
 from spikemesh._rig.home import add_home_faults
 from spikemesh._rig.rig import Rig
 from spikemesh_protocol import Profile
 
 Faults = Literal["none", "home"]
-Watch = Callable[[Recorder], AbstractContextManager[object]]
 
 _HURRIED_COMMITS_S = 2.0
 
@@ -29,6 +29,7 @@ def simulate(
     pairs: Sequence[Pair],
     path: Path,
     *,
+    head: Head | None = None,
     duration_s: float | None = None,
     faults: Faults = "none",
     seed: int = 0,
@@ -46,7 +47,7 @@ def simulate(
         raise SpikemeshError(f"The faults are 'none' or 'home', not {faults!r}.")
     if seed < 0:
         raise SpikemeshError(f"The seed must be 0 or more, not {seed}.")
-    settings = Settings(duration_s, profile=profile, simulated=True)
+    settings = Settings(duration_s, head=head, profile=profile, simulated=True)
     if source.duration_s < 1:
         raise SpikemeshError(f"{source.name} is shorter than a second. Play a longer file.")
     settings = replace(
