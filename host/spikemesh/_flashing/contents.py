@@ -11,6 +11,7 @@ from spikemesh._link.registry import RegisteredUnit, unit_from_row
 
 LAYOUT_VERSION = 1
 SLOTS = ("a", "b")
+_LAST_BOOT = (1 << 30) - 1
 _SURVEY = """\
 import machine, sys
 def peek(path):
@@ -68,7 +69,7 @@ def read_contents(repl: Repl) -> Contents:
         mpy,
         serial.hex(),
         _identity(_fields(identity)),
-        (boots or b"").strip().isdigit(),
+        boots is not None and boots.strip().isdigit() and int(boots) < _LAST_BOOT,
         slot if named else None,
         firmware,
     )

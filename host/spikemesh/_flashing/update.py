@@ -68,8 +68,8 @@ def switch_to(repl: Repl, slot: str, build: Build) -> None:
     """The loader goes first, as a newer one starts older firmware too."""
     if not _holds(repl, "main.py", build.loader):
         _replace(repl, "main.py", build.loader)
-    _remove(repl, "tries")
     if not _holds(repl, "slot", slot.encode()):
+        _remove(repl, "tries")
         _replace(repl, "slot", slot.encode())
 
 

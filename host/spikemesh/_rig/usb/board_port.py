@@ -5,6 +5,7 @@ from spikemesh._rig.unit import VirtualUnit
 from spikemesh._rig.usb.terminal import Terminal
 
 _DEAF_S = 2.0
+_USB_FRAME_S = 0.001
 _EXECUTE = b"\x04"
 _PROMPT = b">"
 
@@ -31,7 +32,10 @@ class BoardPort:
         if received and self._rig.now_s >= self._deaf_until_s:
             self.is_awaited = received.endswith(_EXECUTE)
             self.unit.usb.write(received)
-        self.is_awaited &= self.terminal.is_open
+            self._rig.wait(_USB_FRAME_S)
+        # Asking whether the board runs also brings it up to the present, with its output.
+        is_live = self.terminal.is_open and self.unit.is_running
+        self.is_awaited &= is_live
 
     def pull_cable(self) -> None:
         """Cut the power, and take the port from under its user. It comes back under a new name."""
