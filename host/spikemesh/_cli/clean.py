@@ -22,6 +22,9 @@ def command(
         int | None, typer.Option(metavar="50|60", help="Default: whichever is the stronger.")
     ] = None,
     trial: Annotated[float, typer.Option(metavar="SECONDS", help="The length of a trial.")] = 2.0,
+    deviations: Annotated[
+        float, typer.Option(metavar="N", help="Reject a trial this far above the median.")
+    ] = 3.0,
     ica: Annotated[bool, typer.Option(help="Remove blink and muscle components.")] = True,
     bad: BadOption = None,
     electrodes: ElectrodesOption = None,
@@ -35,7 +38,7 @@ def command(
     from spikemesh._qeeg.cleaning.pipeline import CleaningOptions, clean
     from spikemesh._qeeg.cleaning.summary import as_data, as_lines
 
-    options = CleaningOptions(limit, band, mains, trial, ica, split_names(bad))
+    options = CleaningOptions(limit, band, mains, trial, deviations, ica, split_names(bad))
     check_not_an_input(output, eeg)
     with open_eeg(eeg, electrodes=electrodes, unit=eeg_unit) as source:
         warn(source.warnings)

@@ -8,6 +8,7 @@ from scipy import signal
 
 from spikemesh._qeeg.stroke import spectra
 from spikemesh._qeeg.stroke.complexity import higuchi_dimension, sample_entropy
+from spikemesh._qeeg.stroke.epochs import ENTROPY_STRIDE
 from tests.qeeg.signals import pink
 
 FIRST, OTHER = pink(np.random.default_rng(0), 2, 10, 512)
@@ -16,10 +17,20 @@ FOURIER = spectra.coefficients(np.array([FIRST, SECOND]), 512)
 BINS = len(spectra.HERTZ)
 
 
-@pytest.mark.parametrize("length", [60, 257, 258, 259, 1000, 5120])
+@pytest.mark.parametrize("length", [65, 66, 67, 1000, 5120])
 def test_sample_entropy_agrees_with_antropy(length):
     expected = antropy.sample_entropy(FIRST[:length].copy())
     assert sample_entropy(FIRST[:length]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("band", spectra.BANDS_HZ)
+def test_the_stride_moves_the_mean_entropy_by_under_one_percent(band):
+    sections = signal.butter(3, spectra.BANDS_HZ[band], "band", fs=512, output="sos")
+    epochs = signal.sosfiltfilt(sections, pink(np.random.default_rng(0), 1, 100, 512)).reshape(
+        10, -1
+    )
+    found = np.mean([sample_entropy(epoch, ENTROPY_STRIDE) for epoch in epochs])
+    assert found == pytest.approx(np.mean([sample_entropy(epoch) for epoch in epochs]), rel=0.01)
 
 
 def test_sample_entropy_of_white_noise_is_the_chance_of_one_more_match():

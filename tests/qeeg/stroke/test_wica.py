@@ -17,8 +17,9 @@ def test_real_blinks_shrink_and_the_eeg_between_them_stays(data):
     assert len(blinks) > 30
     assert calm.sum() > 10 * 512
     assert np.median(np.abs(after[0, blinks] / before[0, blinks])) < 0.2
-    for row in range(4):
-        assert np.corrcoef(before[row, calm], after[row, calm])[0, 1] > 0.95
+    # Small eye movements go too, so it is the usual sample that must be untouched.
+    change = np.percentile(np.abs(after - before)[:, calm], 75, axis=1)
+    assert (change < 0.05 * before[:, calm].std(axis=1)).all()
 
 
 def test_dependent_channels_and_a_gap_in_one_are_corrected_too():

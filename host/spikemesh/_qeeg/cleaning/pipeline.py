@@ -34,6 +34,7 @@ class CleaningOptions:
     mains_hz: int | None = None
     """None takes whichever of 50 and 60 Hz is the stronger."""
     trial_s: float = 2.0
+    deviations: float = 3.0
     ica: bool = True
     bad: Sequence[str] = ()
 
@@ -42,6 +43,10 @@ class CleaningOptions:
             raise SpikemeshError(f"The limit must be above 0 µV, not {self.limit_uv:g}.")
         if self.mains_hz not in (None, 50, 60):
             raise SpikemeshError(f"The mains frequency must be 50 or 60, not {self.mains_hz}.")
+        if not 0 < self.deviations <= 1000:
+            raise SpikemeshError(
+                f"Deviations must be above 0 and at most 1000, not {self.deviations:g}."
+            )
         if not 0.25 <= self.trial_s <= 60:
             raise SpikemeshError(f"A trial must last 0.25 to 60 s, not {self.trial_s:g}.")
 
@@ -126,7 +131,7 @@ class _Work:
     def reject_trials(self, signals: Floats, reason: str) -> None:
         """`signals` are the channels, or something that has no channel's name."""
         length = round(self._options.trial_s * RATE_HZ)
-        deviant = [rules.deviant_trials(row, length) for row in signals]
+        deviant = [rules.deviant_trials(row, length, self._options.deviations) for row in signals]
         if signals is not self.signals:
             deviant = [np.any(deviant, axis=0)]
         self._remove([np.repeat(trials, length)[: len(self._kept)] for trials in deviant], reason)
@@ -171,7 +176,7 @@ class _Work:
             for channel, mask in zip(self.channels, masks, strict=True):
                 blame[channel.name] = int((mask & self._kept).sum())
         worst = listed(name for name, count in blame.most_common(3) if count)
-        advice = f" Mostly on {worst}: leave out bad electrodes." if worst else ""
+        advice = f" Mostly on {worst}: leave them out if they are bad." if worst else ""
         if (self._kept & ~condemned).sum() < _FEWEST_SECONDS * RATE_HZ:
             raise SpikemeshError(
                 f"Under {_FEWEST_SECONDS} s of {self._name} is left after removing stretches "

@@ -12,8 +12,8 @@ _BLINK_SHARE = 0.75
 _ALPHA_TOP_HZ = 13.0
 
 
-def deviant_trials(samples: Floats, trial_length: int) -> NDArray[np.bool]:
-    """For each trial of one signal, whether σ(Pᵢ) > med(σ(P)) + 3 σ(σ(P)).
+def deviant_trials(samples: Floats, trial_length: int, tolerance: float = 3.0) -> NDArray[np.bool]:
+    """For each trial of one signal, whether σ(Pᵢ) > med(σ(P)) + `tolerance` σ(σ(P)).
 
     σ is the mean absolute deviation and P the squared signal. NaN samples do not count.
     """
@@ -22,7 +22,9 @@ def deviant_trials(samples: Floats, trial_length: int) -> NDArray[np.bool]:
     judged = np.isfinite(power).any(axis=1)
     deviations = _mean_absolute_deviation(power[judged])
     deviant = np.zeros(len(power), bool)
-    deviant[judged] = deviations > np.median(deviations) + 3 * _mean_absolute_deviation(deviations)
+    deviant[judged] = deviations > np.median(deviations) + tolerance * _mean_absolute_deviation(
+        deviations
+    )
     return deviant
 
 

@@ -1,7 +1,6 @@
 """From mirrored derivations to each feature's value in each clean epoch."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -20,7 +19,8 @@ EPOCH = 10 * RATE_HZ
 HOP = 5 * RATE_HZ
 _PASS_BAND_HZ = (0.5, 35.0)
 _FLAT_UV = 0.05
-_THREADS = 2
+ENTROPY_STRIDE = 4
+"""Every band ends by 18 Hz, so stretches that start 128 times a second stand for them all."""
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,8 @@ def epoch_values(prepared: Floats, pairs: Sequence[Pair], limit_uv: float) -> It
         for band, values in spectra.band_means(by_frequency).items():
             yield Values(f"{feature}_{band}", rows, values)
 
-    with ThreadPoolExecutor(_THREADS) as pool:
-        for shapes in pool.map(_shape_values, range(len(prepared)), prepared, clean):
-            yield from shapes
+    for band in spectra.BANDS_HZ:
+        yield from _shape_values(prepared, clean, band)
 
 
 def separate_pairs(pairs: Sequence[Pair]) -> list[tuple[int, int]]:
@@ -82,22 +81,21 @@ def separate_pairs(pairs: Sequence[Pair]) -> list[tuple[int, int]]:
     ]
 
 
-def _shape_values(row: int, channel: Floats, clean: np.ndarray) -> list[Values]:
-    found = []
-    for band, edges_hz in spectra.BANDS_HZ.items():
-        filtered = zero_phase(channel[None], _butterworth(edges_hz, "band"), 4 * RATE_HZ)
-        epochs = _epochs(filtered)[0, clean]
+def _shape_values(prepared: Floats, clean: np.ndarray, band: str) -> Iterator[Values]:
+    filtered = zero_phase(prepared, _butterworth(spectra.BANDS_HZ[band], "band"), 4 * RATE_HZ)
+    for row, every in enumerate(_epochs(filtered)):
+        epochs = every[clean[row]]
         standard = epochs - epochs.mean(axis=1, keepdims=True)
         standard /= standard.std(axis=1, keepdims=True)
         squares = standard**2
         by_feature = {
-            "sample_entropy": np.array([sample_entropy(epoch) for epoch in epochs]),
+            "sample_entropy": np.array([sample_entropy(one, ENTROPY_STRIDE) for one in epochs]),
             "higuchi": higuchi_dimension(epochs),
             "skewness": (squares * standard).mean(axis=1),
             "kurtosis": (squares**2).mean(axis=1) - 3,
         }
-        found += [Values(f"{name}_{band}", (row,), values) for name, values in by_feature.items()]
-    return found
+        for feature, values in by_feature.items():
+            yield Values(f"{feature}_{band}", (row,), values)
 
 
 def _epochs(signals: Floats) -> Floats:
