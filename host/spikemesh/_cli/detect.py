@@ -1,0 +1,61 @@
+"""`spikemesh detect`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spikemesh._cli.options import EegUnitOption, SourceArgument
+from spikemesh._cli.terminal import progress_shown, warn
+from spikemesh._errors import SpikemeshError
+from spikemesh._output import check_not_an_input
+
+
+def command(
+    source_path: SourceArgument,
+    plan_path: Annotated[
+        Path, typer.Option("--plan", metavar="PLAN", help="The folder that `plan` wrote.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="spikes.tsv", help="The file to write.")
+    ],
+    candidates: Annotated[
+        bool, typer.Option("--all", help="Add the peaks below the threshold, as `candidate`.")
+    ] = False,
+    eeg_unit: EegUnitOption = None,
+) -> None:
+    """Find spikes in a home recording, or in an EEG file as if the units had been worn."""
+    from spikemesh._export.any_source import open_any
+    from spikemesh._placement.plan_files import load_plan, plan_paths
+    from spikemesh._report.kept_detections import detections_of
+    from spikemesh._spikes.detections import spell_duration
+    from spikemesh._spikes.spikes_file import write_spikes
+
+    plan = load_plan(plan_path)
+    plan.require_detector()
+    check_not_an_input(output, source_path, *plan_paths(plan_path))
+    electrodes = [end for pair in plan.pairs for end in pair]
+    with open_any(source_path, unit=eeg_unit, keep=electrodes) as source:
+        warn(source.warnings)
+        with progress_shown() as progress:
+            found = detections_of(source, plan, progress)
+    if not found.judged_s:
+        raise SpikemeshError(
+            f"No part of {source.name} could be judged: the units' signals are missing, flat or "
+            "far noisier than the clinic's. Check that it is this patient's EEG, and with "
+            "`spikemesh info` that its unit of measure is right."
+        )
+    write_spikes(found, output, candidates=candidates)
+    warn(found.notes)
+
+    kinds = found.spikes().kinds.tolist()
+    print(
+        f"Spikes: {len(kinds)} in {spell_duration(found.judged_s)}, "
+        f"or {len(kinds) / found.judged_s * 60:.1f} a minute."
+    )
+    if len(plan.kinds) > 1:
+        counts = (f"{kinds.count(kind)} of kind {kind + 1}" for kind in range(len(plan.kinds)))
+        print(f"By kind: {', '.join(counts)}.")
+    if (unjudged_s := found.duration_s - found.judged_s) >= 1:
+        print(f"Not judged, and left out of that rate: {spell_duration(unjudged_s)}.")
+    print(f"Wrote {output}")

@@ -1,0 +1,1 @@
+"""Where the units go, and the plan that says so."""

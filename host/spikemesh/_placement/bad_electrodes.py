@@ -1,0 +1,72 @@
+"""Electrodes that give no usable EEG, judged against their neighbours."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from spikemesh._eeg.source import Floats
+from spikemesh._spikes.background import evenly
+
+_SEGMENT = 25
+_MOST_SEGMENTS = 1200
+_NEIGHBOURS = 6
+_TOO_OFTEN = 0.2
+_FLAT = 0.03
+_NOISY, _BURST, _BURSTS_TOO_OFTEN = 3.5, 7.0, 0.08
+
+
+def bad_electrodes(
+    signals: Floats, directions: Floats, references: Collection[int] = ()
+) -> dict[int, str]:
+    """Why each bad row of `signals` (electrode, sample) is bad. They share one reference.
+
+    `references` are rows that are 0 because they are that reference. A spike spreads to the
+    neighbours however large it is, and a faulty contact does not.
+    """
+    starts = evenly(np.arange(0, signals.shape[1] - _SEGMENT + 1, _SEGMENT), _MOST_SEGMENTS)
+    segments = signals[:, starts[:, None] + np.arange(_SEGMENT)]
+    levels = _rms(segments)
+    recorded = (levels > 0).sum(axis=0) >= max((len(signals) - len(references)) / 2, 1)
+    if not recorded.any():
+        return dict.fromkeys(range(len(signals)), "flat")
+    segments, levels = segments[:, recorded], levels[:, recorded]
+
+    flat = (levels < _FLAT * np.nanmedian(levels)).mean(axis=1) > _TOO_OFTEN
+    flat[list(references)] = False
+    missing = np.isnan(levels).mean(axis=1) > _TOO_OFTEN
+    sound = ~flat & ~missing
+    if sound.sum() > _NEIGHBOURS:
+        closeness = np.where(sound, directions @ directions.T - 3 * np.eye(len(signals)), -3)
+        neighbours = np.argsort(-closeness.round(9), axis=1, kind="stable")[:, :_NEIGHBOURS]
+        if not references:
+            # A reference that is stored as zeros lies where the signals are smallest.
+            typical = np.median(np.nan_to_num(levels), axis=1)
+            centre = typical[neighbours[:, :4]].mean(axis=1).argmin()
+            flat[centre] &= typical[centre] > 0
+        noisy = _noisy(np.nan_to_num(segments), neighbours)
+    else:
+        noisy = np.zeros_like(flat)
+    reasons = {"noisy": noisy, "flat": flat, "often missing": missing}
+    return {int(row): why for why, rows in reasons.items() for row in np.flatnonzero(rows)}
+
+
+def _noisy(segments: Floats, neighbours: np.ndarray) -> np.ndarray:
+    """Rows that stray from their neighbours far more than those do from theirs."""
+    strays = np.array(
+        [
+            _rms(row - _middle(segments[near]))
+            for row, near in zip(segments, neighbours, strict=True)
+        ]
+    )
+    usual = np.maximum(np.median(strays[neighbours], axis=1), np.median(strays, axis=0))
+    ratios = strays / np.maximum(usual, 1e-6)
+    return (np.median(ratios, axis=1) > _NOISY) | ((ratios > _BURST).mean(1) > _BURSTS_TOO_OFTEN)
+
+
+def _middle(values: Floats) -> Floats:
+    """The mean without the highest and lowest, which one bad neighbour cannot move."""
+    return (values.sum(axis=0) - values.max(axis=0) - values.min(axis=0)) / (len(values) - 2)
+
+
+def _rms(segments: Floats) -> Floats:
+    return np.sqrt(np.square(segments).mean(axis=-1))

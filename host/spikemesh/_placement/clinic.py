@@ -1,0 +1,216 @@
+"""One patient's marked recordings, pooled as one signal on the electrodes that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikemesh._eeg.derive import bipolar, referential, site_groups, sites
+from spikemesh._eeg.head import Head
+from spikemesh._eeg.names import listed
+from spikemesh._eeg.source import EegSource, Floats, Pair
+from spikemesh._errors import SpikemeshError
+from spikemesh._placement.bad_electrodes import bad_electrodes
+from spikemesh._placement.reading import Read, join_length, places_in, read_spans, spans_to_read
+from spikemesh._progress import Progress
+from spikemesh._spikes.background import whole_windows
+from spikemesh._spikes.band import RATE_HZ, BandPassed, Signals
+from spikemesh._spikes.detections import spell_duration
+from spikemesh._spikes.spectra import Mask, Samples
+from spikemesh._spikes.training import to_average
+
+FEWEST_MARKS = 10
+_SAME_MARK = 10
+_LEAST_USABLE_S = 10
+
+
+@dataclass(frozen=True)
+class MarkedEeg:
+    source: EegSource
+    marks_s: ArrayLike
+
+
+@dataclass(frozen=True)
+class Clinic:
+    electrodes: tuple[str, ...]
+    groups: tuple[int, ...]
+    """Two electrodes make a pair only within a group. Only bipolar files have several."""
+    signals: Signals
+    """Shaped (electrode, sample), against each group's average. Bad electrodes are 0."""
+    usable: Mask
+    marks: Samples
+    bad: dict[str, str]
+    """Why each bad electrode is bad."""
+    notes: tuple[str, ...]
+
+    @property
+    def good(self) -> list[int]:
+        return [row for row, name in enumerate(self.electrodes) if name not in self.bad]
+
+    def weights(self, pairs: Sequence[Pair]) -> Floats:
+        """The matrix (pair, electrode) that gives the pairs' signals."""
+        rows = dict(zip(self.electrodes, np.eye(len(self.electrodes)), strict=True))
+        return np.array([rows[first] - rows[second] for first, second in pairs])
+
+
+def shared_groups(recordings: Sequence[MarkedEeg], head: Head) -> list[list[str]]:
+    """The head's electrodes, in sets within which every recording can give every pair."""
+    memberships = [
+        {site: index for index, group in enumerate(site_groups(each.source)) for site in group}
+        for each in recordings
+    ]
+    groups: dict[tuple[int, ...], list[str]] = {}
+    for name in head.names:
+        if all(name in membership for membership in memberships):
+            groups.setdefault(tuple(each[name] for each in memberships), []).append(name)
+    if not (paired := [group for group in groups.values() if len(group) > 1]):
+        names = listed(each.source.name for each in recordings)
+        raise SpikemeshError(
+            f"No two electrodes with a known position can be paired in all of {names}. "
+            "Give recordings that share electrodes, and their positions with --electrodes."
+        )
+    return paired
+
+
+def read_clinic(recordings: Sequence[MarkedEeg], head: Head, progress: Progress) -> Clinic:
+    """Differences of reference and rate between the recordings do not survive this."""
+    groups = shared_groups(recordings, head)
+    electrodes = [name for group in groups for name in group]
+    given = [np.asarray(each.marks_s, float).ravel() for each in recordings]
+    _check_enough(sum(map(len, given)), sum(map(len, given)), [])
+    bands = [BandPassed(each.source) for each in recordings]
+    inside = [_inside(marks_s, band) for marks_s, band in zip(given, bands, strict=True)]
+    spans = spans_to_read([band.sample_count for band in bands], inside, len(electrodes))
+
+    signals = np.empty((len(electrodes), sum(map(join_length, spans))), np.float32)
+    marks, bad, start = [], {}, 0
+    for band, own_marks, own_spans in zip(bands, inside, spans, strict=True):
+        part = signals[:, start : start + join_length(own_spans)]
+        read_spans(
+            _reader(band, groups), own_spans, part, partial(progress, f"Reading {band.name}")
+        )
+        marks.append(start + places_in(own_spans, own_marks))
+        bad |= _find_bad(band, part, groups, head)
+        start += part.shape[1]
+
+    usable = _refer_to_averages(signals, groups, bad)
+    read_marks = np.sort(np.concatenate(marks))
+    unread = sum(map(len, inside)) - len(read_marks)
+    kept, reasons = _usable_marks(read_marks, usable, sum(map(len, given)) - sum(map(len, inside)))
+    _check_enough(len(kept), sum(map(len, given)) - unread, reasons)
+    notes = [
+        *(["Marks left out: " + ", ".join(reasons) + "."] if reasons else []),
+        *_notes(recordings, head, electrodes, bad, usable),
+    ]
+    group_of = tuple(index for index, group in enumerate(groups) for _ in group)
+    return Clinic(tuple(electrodes), group_of, signals, usable, kept, bad, tuple(notes))
+
+
+def _inside(marks_s: Floats, band: EegSource) -> Samples:
+    return np.round(marks_s[(marks_s >= 0) & (marks_s < band.duration_s)] * RATE_HZ).astype(int)
+
+
+def _reader(band: EegSource, groups: list[list[str]]) -> Read:
+    """Reads every group's sites in turn, each group against one reference."""
+    whole = referential(band)
+    rows = {channel.electrode: row for row, channel in enumerate(whole.channels)}
+
+    def read_group(group: list[str], start: int, stop: int) -> Floats:
+        if group[0] in rows:
+            return whole.read(start, stop, [rows[name] for name in group])
+        others = bipolar(band, [(name, group[0]) for name in group[1:]]).read(start, stop)
+        return np.pad(others, ((1, 0), (0, 0)))
+
+    return lambda start, stop: np.vstack([read_group(group, start, stop) for group in groups])
+
+
+def _find_bad(
+    band: EegSource, part: Signals, groups: list[list[str]], head: Head
+) -> dict[str, str]:
+    common = any(channel.reference is None for channel in band.channels)
+    bad = {}
+    for group, rows in zip(groups, _rows(groups), strict=True):
+        # Without a common reference, the site that serves as one reads exactly 0.
+        probe = np.nan_to_num(part[rows, :: max(part.shape[1] // 500, 1)])
+        silent = np.flatnonzero(~probe.any(axis=1))
+        stored = {channel.electrode for channel in band.channels}
+        ranked = sorted(silent, key=lambda row: group[row] in stored)
+        references = [] if common else ranked[:1]
+        found = bad_electrodes(part[rows], head.subset(group).directions, references)
+        bad |= {group[row]: why for row, why in sorted(found.items())}
+    return bad
+
+
+def _refer_to_averages(signals: Signals, groups: list[list[str]], bad: dict[str, str]) -> Mask:
+    """Do so in place, and give the samples at which every good electrode has a signal."""
+    usable, pairable = np.ones(signals.shape[1], bool), False
+    for group, rows in zip(groups, _rows(groups), strict=True):
+        good = [row for row, name in enumerate(group) if name not in bad]
+        pairable |= len(good) > 1
+        to_average(signals[rows], good)
+        usable &= np.isfinite(signals[rows][good[:1]]).all(axis=0)
+    if not pairable or usable.sum() < _LEAST_USABLE_S * RATE_HZ:
+        faults = f" Bad electrodes: {_with_reasons(bad)}." if bad else ""
+        raise SpikemeshError(
+            f"The EEG has less than {_LEAST_USABLE_S} s of signal on two sound electrodes, which "
+            f"is too little to learn from.{faults} Give a longer or cleaner recording."
+        )
+    return usable
+
+
+def _rows(groups: list[list[str]]) -> list[slice]:
+    ends = np.cumsum([len(group) for group in groups])
+    return [slice(end - len(group), end) for group, end in zip(groups, ends, strict=True)]
+
+
+def _usable_marks(marks: Samples, usable: Mask, outside: int) -> tuple[Samples, list[str]]:
+    """The marks that can be learnt from, and how many are left out for each reason."""
+    distinct = marks[np.diff(marks, prepend=-np.inf) > _SAME_MARK]
+    kept = distinct[whole_windows(usable, distinct)]
+    counts = {
+        "outside the recording": outside,
+        "repeating the mark before": len(marks) - len(distinct),
+        "within 0.4 s of a gap or an end of the recording": len(distinct) - len(kept),
+    }
+    return kept, [f"{count} {why}" for why, count in counts.items() if count]
+
+
+def _check_enough(usable: int, given: int, reasons: list[str]) -> None:
+    if usable >= FEWEST_MARKS:
+        return
+    if not given:
+        raise SpikemeshError(
+            f"There are no spike marks, and a plan needs {FEWEST_MARKS}. Give a file of them with "
+            "--marks, or mark some with `spikemesh review`."
+        )
+    why = f" Left out: {', '.join(reasons)}." if reasons else ""
+    raise SpikemeshError(
+        f"Only {usable} of {given} marks can be used, and a plan needs {FEWEST_MARKS}.{why} "
+        "Mark more spikes, or add another marked recording of this patient."
+    )
+
+
+def _notes(
+    recordings: Sequence[MarkedEeg],
+    head: Head,
+    electrodes: list[str],
+    bad: dict[str, str],
+    usable: Mask,
+) -> list[str]:
+    notes = [f"Bad electrodes, not used: {_with_reasons(bad)}."] if bad else []
+    everywhere = [set(sites(each.source)) for each in recordings]
+    unshared = [name for name in head.names if name in set.union(*everywhere) - set(electrodes)]
+    if unshared and len(recordings) > 1:
+        notes.append(f"Not in every recording, so not used: {listed(unshared)}.")
+    if len(usable) < sum(int(each.source.duration_s * RATE_HZ) - 1 for each in recordings):
+        notes.append(
+            f"The EEG is long, so {spell_duration(len(usable) / RATE_HZ)} of it were learnt "
+            "from, taken around the marks and all through it."
+        )
+    return notes
+
+
+def _with_reasons(bad: dict[str, str]) -> str:
+    return listed((f"{name} ({why})" for name, why in bad.items()), 24)

@@ -1,0 +1,72 @@
+"""A plan: where one person's units go, and the detector for their signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikemesh._eeg.head import Head
+from spikemesh._eeg.source import Floats, Pair
+from spikemesh._errors import SpikemeshError
+from spikemesh._spikes.background import evenly
+from spikemesh._spikes.detect import Detector
+from spikemesh._spikes.lags import windows
+from spikemesh._spikes.spectra import Samples
+
+AVERAGE_REACH = 50
+"""An average spike runs this many samples at 100 Hz to each side of its peak."""
+_MOST_AVERAGED = 300
+_NOISY = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """One kind of spike, as its average in the detector's band, with the peak in the middle."""
+
+    mark_count: int
+    electrodes: tuple[str, ...]
+    """Empty for a kind that was learnt at home, where only the units saw it."""
+    scalp_uv: Floats
+    """Shaped (electrode, 2 * AVERAGE_REACH + 1), against the average of these electrodes."""
+    units_uv: Floats
+    """Shaped (unit, 2 * AVERAGE_REACH + 1)."""
+
+
+@dataclass(frozen=True)
+class Performance:
+    """What the best `units` units did on parts of the clinic EEG that were left out of training."""
+
+    units: int
+    sensitivity: float
+    """The share found of the spikes, marked or not, that all the electrodes together show."""
+    false_per_min: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Unit n records `pairs[n]`, first electrode minus second. The best unit is first."""
+
+    pairs: tuple[Pair, ...]
+    head: Head
+    detector: Detector | None = None
+    """None in a plan that only places units."""
+    kinds: tuple[Kind, ...] = ()
+    performance: tuple[Performance, ...] = ()
+    """For 1, 2, ... units. Empty where there were too few marks to leave some out."""
+    sources: tuple[str, ...] = ()
+    """The names of the recordings that it was learnt from."""
+    notes: tuple[str, ...] = ()
+
+    def require_detector(self) -> Detector:
+        if self.detector is None:
+            raise SpikemeshError(
+                "This plan only places units and has no spike detector. "
+                "Make one from a marked clinic EEG with `spikemesh plan`."
+            )
+        return self.detector
+
+
+def average_spike(signals: Floats, peaks: Samples) -> Floats:
+    """The mean around `peaks` in `signals` (channel, sample), but for those hit by an artefact."""
+    cut = windows(signals, evenly(peaks, _MOST_AVERAGED) - AVERAGE_REACH, 2 * AVERAGE_REACH + 1)
+    levels = np.sqrt(np.square(cut).mean(axis=(0, 2)))
+    return cut[:, levels <= _NOISY * np.median(levels)].mean(axis=1, dtype=float)

@@ -1,0 +1,139 @@
+"""From marked clinic EEG to a plan."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from spikemesh._eeg.head import Head
+from spikemesh._eeg.source import Floats, Pair
+from spikemesh._placement.candidates import sharing_a_site
+from spikemesh._placement.clinic import Clinic, MarkedEeg, read_clinic, shared_groups
+from spikemesh._placement.options import PlanOptions
+from spikemesh._placement.plan import Kind, Plan, average_spike
+from spikemesh._placement.pool import Pool, Wishes, make_pool, too_few_sites
+from spikemesh._placement.validation import cross_validate
+from spikemesh._progress import Progress, no_progress
+from spikemesh._spikes.detect import Detector
+from spikemesh._spikes.kinds import SpikeKind
+from spikemesh._spikes.paper.folds import split
+from spikemesh._spikes.paper.training import PaperTraining
+from spikemesh._spikes.spectra import Samples, distance_to
+from spikemesh._spikes.training import SAME_DISCHARGE, NoCommonShapeError, TemplateTraining
+
+__all__ = ["MarkedEeg", "PlanOptions", "make_plan"]
+
+_FAINT_SENSITIVITY = 0.5
+
+
+def make_plan(
+    recordings: Sequence[MarkedEeg],
+    head: Head,
+    options: PlanOptions,
+    progress: Progress = no_progress,
+) -> Plan:
+    """A plan from one or several recordings of one patient, whose electrodes lie on `head`."""
+    electrodes = [name for group in shared_groups(recordings, head) for name in group]
+    wishes = Wishes.of(options, head, electrodes)
+    clinic = read_clinic(recordings, head, progress)
+    pool = make_pool(clinic, head, wishes, options)
+
+    progress("Learning the spikes", 0)
+    method = _Method(clinic, pool, len(wishes.fixed), options)
+    kinds = method.kinds()
+    rows = method.select(None)
+    if len(rows) < options.units:
+        raise too_few_sites(len(rows), options.units)
+    pairs = tuple(pool.pairs[row] for row in rows)
+    (detector,) = method.train(rows, [len(rows)], None)
+    spikes = _all_spikes(clinic.marks, kinds)
+    performance = cross_validate(
+        clinic.signals, method.folds, spikes, method.fit_without, len(rows), progress
+    )
+
+    notes = [*clinic.notes, *_length_notes(pool, pairs, head)]
+    if options.method == "paper":
+        shown = [(len(clinic.marks), kinds[0].peaks if kinds else clinic.marks)]
+    else:
+        shown = [(len(kind.marks), kind.peaks) for kind in kinds]
+        notes += _mark_notes(clinic.marks, kinds)
+    if performance and performance[-1].sensitivity < _FAINT_SENSITIVITY:
+        notes.append(
+            "These units found under half of the clinic's spikes in cross-validation. "
+            "More units, longer ones or more marks may help."
+        )
+    return Plan(
+        pairs,
+        head,
+        detector,
+        tuple(_kind(clinic, pairs, *each) for each in shown),
+        performance,
+        tuple(each.source.name for each in recordings),
+        tuple(notes),
+    )
+
+
+class _Method:
+    """Selection and training by the method asked for, with or without a fold."""
+
+    def __init__(self, clinic: Clinic, pool: Pool, fixed: int, options: PlanOptions) -> None:
+        self._weights, self._conflicts = clinic.weights(pool.pairs), sharing_a_site(pool.pairs)
+        self._fixed, self._options = list(range(fixed)), options
+        folds = split(clinic.usable, clinic.marks)
+        self._templates = TemplateTraining(clinic.signals, clinic.marks, folds)
+        self._training: TemplateTraining | PaperTraining = self._templates
+        if options.method == "paper":
+            self._training = PaperTraining(clinic.signals, clinic.marks, clinic.good)
+        self.folds = self._training.folds
+
+    def kinds(self) -> list[SpikeKind]:
+        """The paper's method does not need them, but its performance is measured against them."""
+        try:
+            return self._templates.lesson().kinds
+        except NoCommonShapeError:
+            if self._training is self._templates:
+                raise
+            return []
+
+    def select(self, held_out: int | None) -> list[int]:
+        asked = self._weights, self._options.units, self._conflicts, held_out
+        if isinstance(self._training, TemplateTraining):
+            return self._training.select(*asked, self._fixed)
+        return self._fixed or self._training.select(*asked)
+
+    def train(
+        self, rows: list[int], counts: Sequence[int], held_out: int | None
+    ) -> Iterable[Detector]:
+        rate = self._options.false_per_min
+        return self._training.train_each(self._weights[rows], counts, held_out, rate)
+
+    def fit_without(self, fold: int) -> tuple[Floats, Iterable[Detector]]:
+        rows = self.select(fold)
+        return self._weights[rows], self.train(rows, range(1, len(rows) + 1), fold)
+
+
+def _all_spikes(marks: Samples, kinds: list[SpikeKind]) -> Samples:
+    """What all the electrodes together show, and any marks besides."""
+    peaks = np.concatenate([marks[:0], *(kind.peaks for kind in kinds)])
+    return np.sort(np.r_[peaks, marks[distance_to(marks, peaks) > SAME_DISCHARGE]])
+
+
+def _kind(clinic: Clinic, pairs: Sequence[Pair], mark_count: int, peaks: Samples) -> Kind:
+    average = average_spike(clinic.signals, peaks)
+    electrodes = tuple(clinic.electrodes[row] for row in clinic.good)
+    return Kind(mark_count, electrodes, average[clinic.good], clinic.weights(pairs) @ average)
+
+
+def _length_notes(pool: Pool, pairs: Sequence[Pair], head: Head) -> list[str]:
+    if pool.note is None:
+        return []
+    lengths = ", ".join(f"{head.distance_cm(*pair):.1f}" for pair in pairs)
+    return [f"{pool.note} The lengths used are {lengths} cm."]
+
+
+def _mark_notes(marks: Samples, kinds: list[SpikeKind]) -> list[str]:
+    peaks = np.concatenate([kind.peaks for kind in kinds])
+    unlike = int((distance_to(marks, peaks) > SAME_DISCHARGE).sum())
+    unmarked = int((distance_to(peaks, marks) > SAME_DISCHARGE).sum())
+    note = f"Learnt from {len(marks) - unlike} marks"
+    note += f", and from {unmarked} more like them that had no mark." if unmarked else "."
+    return [note + (f" Left out as unlike the rest: {unlike} of the marks." if unlike else "")]

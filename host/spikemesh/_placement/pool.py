@@ -1,0 +1,88 @@
+"""The pairs that a plan may choose from, once the user's wishes and the EEG's faults are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spikemesh._eeg.head import Head
+from spikemesh._eeg.source import Pair
+from spikemesh._errors import SpikemeshError
+from spikemesh._placement.candidates import POOL_SIZE, TOLERANCE_CM, candidate_pairs, thinned
+from spikemesh._placement.clinic import Clinic
+from spikemesh._placement.options import PlanOptions
+from spikemesh._placement.sites import AVOIDED_BY_DEFAULT, fixed_pairs, named_sites
+
+# Wider than the paper's, as a cap has few pairs of any exact length.
+_WIDEST_TOLERANCE_CM = 0.5
+_ENOUGH_PAIRS = 64
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The options that name sites, checked against the head before anything is read."""
+
+    ruled_out: frozenset[str]
+    fixed: tuple[Pair, ...]
+
+    @classmethod
+    def of(cls, options: PlanOptions, head: Head, electrodes: list[str]) -> "Wishes":
+        avoided = named_sites(head, options.avoid)
+        by_default = named_sites(head, AVOIDED_BY_DEFAULT) - named_sites(head, options.allow)
+        hair = named_sites(head, ["hair"] if options.below_hairline else [])
+        fixed = fixed_pairs(options.fixed, electrodes, avoided)
+        return cls(frozenset(avoided | by_default | hair), tuple(fixed))
+
+
+@dataclass(frozen=True)
+class Pool:
+    pairs: tuple[Pair, ...]
+    """The fixed ones first."""
+    note: str | None
+
+
+def make_pool(clinic: Clinic, head: Head, wishes: Wishes, options: PlanOptions) -> Pool:
+    group = dict(zip(clinic.electrodes, clinic.groups, strict=True))
+    for first, second in wishes.fixed:
+        if bad := next((end for end in (first, second) if end in clinic.bad), None):
+            raise SpikemeshError(
+                f"{bad} is {clinic.bad[bad]} in this EEG, so nothing can be learnt there. "
+                "Fix the unit at another site."
+            )
+        if group[first] != group[second]:
+            raise SpikemeshError(
+                f"{first}-{second} cannot be derived from this EEG's channels. Fix another pair."
+            )
+    if len(wishes.fixed) == options.units:
+        return Pool(wishes.fixed, None)
+
+    taken = {end for pair in wishes.fixed for end in pair} | wishes.ruled_out | set(clinic.bad)
+    free = head.subset([name for name in clinic.electrodes if name not in taken])
+    wanted = options.units - len(wishes.fixed)
+    if len(free.names) < 2 * wanted:
+        raise too_few_sites(len(wishes.fixed) + len(free.names) // 2, options.units)
+
+    def derivable(pair: Pair) -> bool:
+        return group[pair[0]] == group[pair[1]]
+
+    near = list(filter(derivable, _pairs_near(free, options.distance_cm)))
+    sites = {end for pair in near for end in pair}
+    if options.method != "paper" and len(near) >= _ENOUGH_PAIRS and len(sites) >= 4 * wanted:
+        return Pool((*wishes.fixed, *thinned(free, near, POOL_SIZE)), None)
+    candidates = candidate_pairs(free, options.distance_cm, wanted, derivable)
+    if not candidates.pairs:
+        raise too_few_sites(len(wishes.fixed), options.units)
+    return Pool((*wishes.fixed, *candidates.pairs), candidates.note)
+
+
+def _pairs_near(head: Head, distance_cm: float) -> list[Pair]:
+    tolerance_cm = np.clip(distance_cm / 10, TOLERANCE_CM, _WIDEST_TOLERANCE_CM)
+    near = np.abs(head.distances_cm() - distance_cm) <= tolerance_cm
+    return [(head.names[a], head.names[b]) for a, b in np.argwhere(np.triu(near, 1))]
+
+
+def too_few_sites(possible: int, asked: int) -> SpikemeshError:
+    return SpikemeshError(
+        f"There is room for {possible} of the {asked} units, as no two may share a site, and bad "
+        "electrodes and sites that are ruled out cannot be used. Ask for fewer units, or rule "
+        "out fewer sites."
+    )

@@ -1,0 +1,1 @@
+"""Learning what a patient's spikes look like, and finding them."""

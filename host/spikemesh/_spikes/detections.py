@@ -1,0 +1,120 @@
+"""What a detector found, and the time that it could not judge."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """Peaks in order of time. Those that reach the threshold are spikes, the rest candidates.
+
+    Times are seconds on the source's time line. Kinds and units count from 0.
+    """
+
+    onsets_s: NDArray[np.float64]
+    scores: NDArray[np.float64]
+    kinds: NDArray[np.int64]
+    threshold: float
+    duration_s: float
+    unjudged_s: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
+    """Rows of (start, stop) in which too few units gave a signal to find spikes."""
+    left_out: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of (unit, start, stop) in which a unit was missing, railed or off the skin."""
+    reversed: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of (unit, start, stop) in which a unit was taken to be worn the wrong way round."""
+
+    @property
+    def is_spike(self) -> NDArray[np.bool_]:
+        return self.scores >= self.threshold
+
+    @property
+    def judged_s(self) -> float:
+        return max(self.duration_s - float(np.diff(self.unjudged_s).sum()), 0.0)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the units, in sentences."""
+        left_out = [
+            f"Unit {unit + 1} gave no usable signal for {spell_duration(seconds)}."
+            for unit, seconds in _totals(self.left_out)
+        ]
+        turned = [
+            f"Unit {unit + 1} seems to have been worn the wrong way round for "
+            f"{spell_duration(seconds)}. Detection allowed for that."
+            for unit, seconds in _totals(self.reversed)
+        ]
+        return (*left_out, *turned)
+
+    def spikes(self) -> Self:
+        """These detections without the candidates."""
+        kept = self.is_spike
+        return replace(
+            self, onsets_s=self.onsets_s[kept], scores=self.scores[kept], kinds=self.kinds[kept]
+        )
+
+    def to_arrays(self) -> Arrays:
+        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        values: dict[str, Any] = {entry.name: arrays[entry.name] for entry in fields(cls)}
+        return cls(**values | {name: float(values[name]) for name in ("threshold", "duration_s")})
+
+
+def no_detections(threshold: float, duration_s: float | NDArray[np.floating]) -> Detections:
+    return Detections(np.empty(0), np.empty(0), np.empty(0, int), threshold, float(duration_s))
+
+
+def runs(flags: NDArray[np.bool_], edges_s: NDArray[np.floating]) -> NDArray[np.float64]:
+    """Rows of (row, start, stop) for each run in `flags` (row, span), between those edges."""
+    if not flags.any():
+        return np.empty((0, 3))
+    rows, changes = np.nonzero(np.diff(flags, prepend=False, append=False))
+    return np.c_[rows[::2], edges_s[changes[::2]], edges_s[changes[1::2]]]
+
+
+def join_detections(parts: Sequence[Detections]) -> Detections:
+    """Successive results of one live detector, as one."""
+
+    def stacked(name: str) -> NDArray[Any]:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    return replace(
+        parts[-1],
+        onsets_s=stacked("onsets_s"),
+        scores=stacked("scores"),
+        kinds=stacked("kinds"),
+        unjudged_s=_merged(stacked("unjudged_s")),
+        left_out=_merged(stacked("left_out")),
+        reversed=_merged(stacked("reversed")),
+    )
+
+
+def spell_duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _merged(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Rows of ([unit,] start, stop), sorted, with those that touch made one."""
+    if not len(rows):
+        return rows
+    rows = rows[np.lexsort(rows.T[::-1])]
+    same_unit = (rows[1:, :-2] == rows[:-1, :-2]).all(1)
+    continues = same_unit & np.isclose(rows[1:, -2], rows[:-1, -1], rtol=0, atol=1e-6)
+    merged = rows[np.r_[True, ~continues]]
+    merged[:, -1] = rows[np.r_[~continues, True], -1]
+    return merged
+
+
+def _totals(rows: NDArray[np.float64]) -> list[tuple[int, float]]:
+    """Each unit's seconds in rows of (unit, start, stop), where they come to 1 s or more."""
+    seconds = np.bincount(rows[:, 0].astype(int), rows[:, 2] - rows[:, 1])
+    return [(unit, float(total)) for unit, total in enumerate(seconds) if total >= 1]

@@ -1,0 +1,72 @@
+"""Which way round each unit is worn.
+
+Reversing a unit changes the sign of its coherence with the others, which the background shows
+within seconds. That cannot tell a set of signs from its opposite, and says nothing of a unit
+that shares no background with the rest. Clear spikes settle both.
+"""
+
+import numpy as np
+
+from spikemesh._eeg.source import Floats
+from spikemesh._spikes.spectra import Mask, Spectra
+from spikemesh._spikes.templates import diagonal
+
+# All in log odds.
+_REVERSAL_COST = 4.0
+_MOST_REVERSAL_COST = 7.0
+_COHERENCE_WEIGHT = 25.0
+_MOST_FROM_A_SPIKE = 3.0
+_MOST_FROM_SPIKES = 12.0
+_HANDICAPS = (6.0, 9.0)
+_HOPELESS = 20.0
+
+_RIVALS = 2
+_MOST_ENUMERATED = 10
+
+
+class Polarity:
+    """`signs` (way, unit) are the likeliest ways of wearing the units, the likeliest first."""
+
+    signs: Floats
+    handicaps: Floats
+    """What a spike that fits only that way loses from its score."""
+
+    def __init__(self, clinic_noise: Spectra) -> None:
+        units = clinic_noise.shape[1]
+        self._clinic = _coherence(clinic_noise)
+        self._support = np.zeros(units)
+        self._ways = _ways(units)
+        reversals = (self._ways < 0).sum(axis=1)
+        # Whoever reverses one unit is likely to reverse more.
+        self._prior = -_REVERSAL_COST * (reversals > 0) - np.minimum(
+            reversals, _MOST_REVERSAL_COST - _REVERSAL_COST
+        )
+        self.update(clinic_noise, np.zeros((0, units)), np.ones(units, bool))
+
+    def update(self, noise: Spectra, support: Floats, worn: Mask) -> None:
+        """Take in the noise as it is now, and each clear spike's support (spike, unit) for +1.
+
+        What is known of a unit is forgotten once it has not been `worn`.
+        """
+        for spike in support.clip(-_MOST_FROM_A_SPIKE, _MOST_FROM_A_SPIKE):
+            self._support = (self._support + spike).clip(-_MOST_FROM_SPIKES, _MOST_FROM_SPIKES)
+        self._support *= worn
+        agreement = (_coherence(noise) * self._clinic.conj()).real.mean(axis=0)
+        background = ((self._ways @ agreement) * self._ways).sum(axis=1) / 2
+        odds = self._prior + _COHERENCE_WEIGHT * background + self._ways @ self._support / 2
+        best = np.argsort(-odds, kind="stable")[: 1 + _RIVALS]
+        behind = odds[best[0]] - odds[best]
+        self.signs = self._ways[best[behind < _HOPELESS]]
+        self.handicaps = np.r_[0, behind[1 : len(self.signs)].clip(*_HANDICAPS)]
+
+
+def _coherence(noise: Spectra) -> Spectra:
+    scale = np.sqrt(diagonal(noise))
+    return noise / (scale[:, :, None] * scale[:, None])
+
+
+def _ways(units: int) -> Floats:
+    """Every set of signs, or with many units those that reverse at most one."""
+    if units > _MOST_ENUMERATED:
+        return 1 - 2 * np.eye(units + 1, units, -1)
+    return 1.0 - 2 * (np.arange(2**units)[:, None] >> np.arange(units) & 1)

@@ -1,0 +1,91 @@
+"""Choosing the units that together show every kind of spike most clearly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from spikemesh._eeg.source import Floats
+from spikemesh._spikes.spectra import Mask, Spectra, power
+from spikemesh._spikes.templates import diagonal
+
+# Noise that each unit will have to itself at home, as parts of its own and of a typical unit's.
+_OWN_NOISE, _TYPICAL_NOISE = 0.03, 0.1
+_ONE_UNIT_LOST = 0.2
+_HALF_FOUND_CLARITY = 4.5
+_CLARITY_SPREAD = 0.3
+_EXCHANGE_ROUNDS = 2
+
+
+@dataclass(frozen=True)
+class _Pool:
+    templates: Spectra
+    noise: Spectra
+    shares: Floats
+    conflicts: Mask
+
+    def best_beside(self, chosen: list[int], among: Mask) -> int | None:
+        free = among & ~self.conflicts[chosen].any(axis=0)
+        if not free.any():
+            return None
+        return int(np.where(free, self._missed_beside(chosen), np.inf).argmin())
+
+    def _missed_beside(self, chosen: list[int]) -> Floats:
+        """For each candidate, the spikes that it and the `chosen` are expected to miss.
+
+        Bordering the chosen units' inverse gives every candidate's clarity at once, and what
+        would be lost with the one unit that matters most.
+        """
+        across = self.noise[:, chosen]
+        inverse = np.linalg.inv(across[:, :, chosen])
+        regression = inverse @ across
+        unexplained = (diagonal(self.noise) - (across.conj() * regression).real.sum(1)).clip(1e-12)
+        known = self.templates[:, :, None, chosen]
+        filters = inverse @ known.mT
+        new = self.templates - (known @ regression.conj())[:, :, 0]
+        before = (known.mT.conj() * filters).real.sum(axis=(1, 2))
+        added = (power(new) / unexplained).sum(axis=1)
+        own = power(filters - regression * (new / unexplained)[:, :, None]) / (
+            diagonal(inverse)[..., None] + power(regression) / unexplained[:, None]
+        )
+        lost = np.maximum(own.sum(axis=1).max(axis=1, initial=0), added)
+        clarity = np.sqrt(2 * (before + added - _ONE_UNIT_LOST * lost).clip(1e-12))
+        return self.shares @ expit(-np.log(clarity / _HALF_FOUND_CLARITY) / _CLARITY_SPREAD)
+
+
+def select_units(
+    templates: Spectra,
+    noise: Spectra,
+    spike_counts: Floats,
+    count: int,
+    conflicts: Mask | None = None,
+    fixed: Sequence[int] = (),
+) -> list[int]:
+    """`count` candidates, or as many as `conflicts` allow: the `fixed`, then the best first.
+
+    `templates` (kind, bin, candidate) and `noise` (bin, candidate, candidate) describe the pool.
+    A rare kind counts for more than its share of the spikes, so that it is served too.
+    """
+    own = diagonal(noise)
+    same = np.eye(own.shape[1], dtype=bool)
+    floor = _OWN_NOISE * own + _TYPICAL_NOISE * np.median(own, axis=1, keepdims=True)
+    pool = _Pool(
+        templates,
+        noise + floor[..., None] * same,
+        np.sqrt(spike_counts),
+        same if conflicts is None else conflicts | same,
+    )
+    anywhere = np.ones(len(same), bool)
+    chosen = _extended(pool, list(fixed), count, anywhere)
+    # The first choices were made alone. Make each again, now that the others are known.
+    for _ in range(_EXCHANGE_ROUNDS * (len(chosen) - len(fixed))):
+        del chosen[len(fixed)]
+        chosen = _extended(pool, chosen, count, anywhere)
+    return _extended(pool, list(fixed), count, np.isin(np.arange(len(same)), chosen))
+
+
+def _extended(pool: _Pool, chosen: list[int], count: int, among: Mask) -> list[int]:
+    while len(chosen) < count and (best := pool.best_beside(chosen, among)) is not None:
+        chosen = [*chosen, best]
+    return chosen

@@ -1,0 +1,84 @@
+"""The default detector: what each kind of spike, and the background, look like on the units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from spikemesh._eeg.source import Floats
+from spikemesh._spikes.detections import Arrays
+from spikemesh._spikes.spectra import BINS, Spectra
+
+_NOISE_FLOOR = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateDetector:
+    """Any subset of the units has its rows and columns here, so it needs no more training."""
+
+    templates: Spectra
+    """Each kind's spike of median size, shaped (kind, bin, unit)."""
+    lookalikes: Spectra
+    """Shapes that a reviewer rejected, shaped (shape, bin, unit)."""
+    noise: Spectra
+    """The clinic background's cross-spectra, shaped (bin, unit, unit)."""
+    example_counts: Floats
+    """How many spikes each template was learnt from."""
+    spikes_per_min: float
+    """How often spikes came at the clinic."""
+    threshold: float
+
+    @property
+    def unit_count(self) -> int:
+        return self.noise.shape[1]
+
+    def subset(self, units: Sequence[int]) -> Self:
+        kept = list(units)
+        return replace(
+            self,
+            templates=self.templates[..., kept],
+            lookalikes=self.lookalikes[..., kept],
+            noise=self.noise[:, kept][:, :, kept],
+        )
+
+    def to_arrays(self) -> Arrays:
+        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        """Raises KeyError or ValueError if `arrays` are not what `to_arrays` gave."""
+        values = [arrays[entry.name] for entry in fields(cls)]
+        templates, lookalikes, noise = (np.asarray(value, complex) for value in values[:3])
+        counts, rate, threshold = (np.asarray(value, float) for value in values[3:])
+        kinds, _, units = templates.shape
+        shapes = [templates.shape[1:], lookalikes.shape[1:], noise.shape, counts.shape]
+        if shapes != [(BINS, units), (BINS, units), (BINS, units, units), (kinds,)]:
+            raise ValueError("the detector's arrays have the wrong shapes")
+        if not (kinds and all(np.isfinite(value).all() for value in values) and counts.min() > 0):
+            raise ValueError("the detector's arrays hold impossible values")
+        np.linalg.cholesky(with_floor(noise))
+        return cls(templates, lookalikes, noise, counts, rate.item(), threshold.item())
+
+
+def diagonal(matrices: Spectra) -> Floats:
+    return np.einsum("...uu->...u", matrices).real
+
+
+def with_floor(noise: Spectra) -> Spectra:
+    """Cross-spectra with a little noise of each unit's own, so no cancellation is too delicate."""
+    return noise * (1 + _NOISE_FLOOR * np.eye(noise.shape[-1]))
+
+
+def precision(noise: Spectra, present: np.ndarray) -> Spectra:
+    """The inverse of (..., bin, unit, unit) among the units `present` (..., unit), and else 0."""
+    if present.all():
+        return np.linalg.inv(noise)
+    both = (present[..., :, None] & present[..., None, :])[..., None, :, :]
+    return np.linalg.inv(np.where(both, noise, np.eye(noise.shape[-1]))) * both
+
+
+def clarity(templates: Spectra, inverse: Spectra) -> Floats:
+    """Each template's matched-filter output, in standard deviations of that of the noise."""
+    products = np.einsum("kfu,fuv,kfv->k", templates.conj(), inverse, templates).real
+    return np.sqrt(2 * np.maximum(products, 0))
