@@ -22,11 +22,10 @@ from bleak.exc import (
     BleakGATTProtocolError,
 )
 from bleak.uuids import normalize_uuid_str
-from bumble import att, core, hci
-from bumble.gatt_client import Client
+from bumble import att, core
 
 from spikemesh._link.radio import Radio
-from spikemesh._rig.gatt import Stack
+from spikemesh._rig.gatt import CentralStack
 from spikemesh._rig.host import VirtualHost
 from spikemesh._rig.link import Link
 
@@ -120,11 +119,11 @@ class _Central:
         self._loop = asyncio.get_running_loop()
         self._one_request = asyncio.Lock()
         self._connection, send = link.connect(self)
-        self._stack = Stack(hci.Role.CENTRAL, send)
-        self.gatt: Client = self._stack.connection.gatt_client
+        self.stack = CentralStack(send)
+        self.gatt = self.stack.gatt
 
     def receive(self, channel: int, payload: bytes) -> None:
-        self._loop.call_soon(self._stack.receive, channel, payload)
+        self._loop.call_soon(self._receive, channel, payload)
 
     def closed(self) -> None:
         self._loop.call_soon(self._close)
@@ -147,9 +146,13 @@ class _Central:
                     raise
                 raise BleakError("Not connected") from None
 
+    def _receive(self, channel: int, payload: bytes) -> None:
+        if self.is_open:
+            self.stack.receive(channel, payload)
+
     def _close(self) -> None:
         self.is_open = False
-        self._stack.close()
+        self.stack.close()
         self.ended.set()
         self._on_closed()
 
@@ -227,7 +230,7 @@ class _Client(BaseBleakClient):
         elif len(data) > central.gatt.mtu - 3:
             raise BleakDBusError("org.bluez.Error.Failed", ["Failed to initiate write"])
         else:
-            await central.gatt.write_value(characteristic.handle, bytes(data))
+            central.stack.write_command(characteristic.handle, bytes(data))
 
     async def write_gatt_descriptor(
         self, descriptor: BleakGATTDescriptor, data: SizedBuffer

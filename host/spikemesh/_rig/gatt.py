@@ -16,6 +16,7 @@ ServiceTable = Sequence[tuple[str, Sequence[tuple[str, int, int]]]]
 """Each service's UUID, with the UUID, flags and firmware's handle of each characteristic."""
 
 _HANDLE = 1
+_FREQUENT_OPCODES = (att.Opcode.ATT_HANDLE_VALUE_NOTIFICATION, att.Opcode.ATT_WRITE_COMMAND)
 
 # bumble warns of things that are ordinary here, such as a notification with no subscriber.
 logging.getLogger("bumble").setLevel(logging.ERROR)
@@ -30,6 +31,16 @@ class _LinkedHost(Host):
         self._send(cid, pdu)
 
 
+def _frequent(channel: int, payload: bytes) -> att.ATT_PDU | None:
+    """Notifications and write commands, which go past bumble's dispatcher.
+
+    It formats every packet for its log, which is most of what a packet costs.
+    """
+    if channel == att.ATT_CID and payload[0] in _FREQUENT_OPCODES:
+        return att.ATT_PDU.from_bytes(payload)
+    return None
+
+
 class Stack:
     """A bumble device with one open connection."""
 
@@ -40,14 +51,28 @@ class Stack:
         self.connection: Connection = self.device.connections[_HANDLE]
 
     def receive(self, channel: int, payload: bytes) -> None:
-        if self.device.connections:
-            self.device.l2cap_channel_manager.on_pdu(self.connection, channel, payload)
+        self.device.l2cap_channel_manager.on_pdu(self.connection, channel, payload)
 
     def close(self) -> None:
         self.device.on_disconnection(_HANDLE, hci.HCI_ErrorCode.CONNECTION_TIMEOUT_ERROR)
 
 
-class Peripheral(Stack):
+class CentralStack(Stack):
+    def __init__(self, send: Send) -> None:
+        super().__init__(hci.Role.CENTRAL, send)
+        self.gatt = self.connection.gatt_client
+
+    def receive(self, channel: int, payload: bytes) -> None:
+        if isinstance(packet := _frequent(channel, payload), att.ATT_Handle_Value_Notification):
+            self.gatt.on_att_handle_value_notification(packet)
+        else:
+            super().receive(channel, payload)
+
+    def write_command(self, handle: int, value: bytes) -> None:
+        self.gatt.send_gatt_pdu(bytes(att.ATT_Write_Command(handle, value)))
+
+
+class PeripheralStack(Stack):
     """Serves the table that the firmware registered."""
 
     def __init__(
@@ -60,6 +85,7 @@ class Peripheral(Stack):
     ) -> None:
         super().__init__(hci.Role.PERIPHERAL, send)
         self.device.gatt_server.max_mtu = mtu
+        self._write = write
         self._characteristics: dict[int, gatt.Characteristic[bytes]] = {}
         for service, members in services:
             for uuid, flags, handle in members:
@@ -73,6 +99,14 @@ class Peripheral(Stack):
                 )
             characteristics = [self._characteristics[handle] for _, _, handle in members]
             self.device.add_service(gatt.Service(service, characteristics))
+
+    def receive(self, channel: int, payload: bytes) -> None:
+        if not isinstance(packet := _frequent(channel, payload), att.ATT_Write_Command):
+            super().receive(channel, payload)
+            return
+        for handle, characteristic in self._characteristics.items():
+            if characteristic.handle == packet.attribute_handle:
+                self._write(handle, packet.attribute_value)
 
     def notification(self, handle: int, value: bytes) -> tuple[int, bytes]:
         """The channel and payload that carry it."""

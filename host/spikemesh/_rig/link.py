@@ -8,7 +8,7 @@ from functools import partial
 from typing import Protocol
 
 from spikemesh._rig.connection import Connection, airtime_s
-from spikemesh._rig.gatt import Peripheral, ServiceTable
+from spikemesh._rig.gatt import PeripheralStack, ServiceTable
 from spikemesh._rig.microcontroller import Microcontroller
 from spikemesh._rig.setup import UnitSetup
 from spikemesh._rig.timeline import Timeline
@@ -57,7 +57,7 @@ class Link:
         self._advertising_interval_s = 0.0
         self._listeners: list[Callable[[], None]] = []
         self._beacon_planned = False
-        self._ends: tuple[Peripheral, Central] | None = None
+        self._ends: tuple[PeripheralStack, Central] | None = None
         self._on_air_until_s = self._handed_over_s = 0.0
         self._writes_until_drop = 0
         mcu.handlers.update(
@@ -133,7 +133,7 @@ class Link:
             arrive = partial(self._timeline.after, latency_s, receive)
             connection.to_unit.send(len(payload), self._host_latency_s(), arrive)
 
-        peripheral = Peripheral(to_host, self._services, self._mtu, self._read, self._on_write)
+        peripheral = PeripheralStack(to_host, self._services, self._mtu, self._read, self._on_write)
         peripheral.connection.on(
             "connection_att_mtu_update",
             lambda: self._mcu.post("mtu", peripheral.connection.att_mtu),
