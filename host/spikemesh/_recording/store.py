@@ -56,7 +56,8 @@ class Header:
     @classmethod
     def read(cls, database: sqlite3.Connection) -> "Header":
         row = database.execute(
-            "SELECT id, profile, simulated, start_s, duration_s, last_s, revision, head FROM recording"
+            "SELECT id, profile, simulated, start_s, duration_s, last_s, revision, head"
+            " FROM recording"
         ).fetchone()
         pairs = tuple(database.execute("SELECT first, second FROM sites ORDER BY site"))
         if row is None or not pairs or row[1] not in list(Profile):
