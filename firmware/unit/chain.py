@@ -15,7 +15,7 @@ class Chain:
         design = CHAINS[profile, mains_hz]
         self.decimation = design[0]
         self._sections = [
-            array("I", [value + kernels.COEFFICIENT_BIAS for value in biquad] + [kernels.BIAS] * 4)
+            array("I", [value + kernels.BIAS for value in biquad] + [kernels.BIAS] * 4)
             for biquad in design[1:]
         ]
         self._baseline = array("I", [0])

@@ -14,62 +14,61 @@ if TYPE_CHECKING:
     from builtins import ptr8, ptr32
 
 _TICKS_MASK = const(0x3FFFFFFF)
-_HALF_TICKS = const(0x20000000)
 
-# The ring from the DRDY handler to the main loop: head, tail, then (ticks, word) for each reading.
-# A word is a conversion in offset binary, with the Contact bits above it.
-RING_HEAD = const(0)
-RING_TAIL = const(1)
-RING_READINGS = const(2)
-RING_SIZE = const(1024)
+# The ring from the DRDY handler to the main loop holds (ticks, word) pairs, then its head and its
+# tail. A word is a conversion in offset binary, with the Contact bits above it.
+RING_WORDS = const(2048)
+RING_HEAD = const(RING_WORDS)
+RING_TAIL = const(RING_WORDS + 1)
 ZERO_VOLTS = const(0x800000)
 _CONVERSION_MASK = const(0xFFFFFF)
 _RAILED = const(4)
 
-# The state of `gather`. Times are in ticks, and PERIOD and _FRACTION in 1/256 of a tick.
-EDGE = const(0)  # when the last numbered conversion is thought to have been ready
-PERIOD = const(1)
-CREEP = const(2)  # how much later than expected one reading may move EDGE
-LAST_TICKS = const(3)
+# The state of `gather`. Set those from COUNT on to 0 for each block.
+EDGE = const(0)  # the ticks at which the last numbered conversion is thought to have been ready
+LAST_TICKS = const(1)
+PERIOD = const(2)  # in 1/256 of a tick
+CREEP = const(3)  # how much later than expected one reading may move EDGE
 COUNT = const(4)
 SKIPPED = const(5)  # conversions missed just before the block
 CONTACT = const(6)
 STAMP_TICKS = const(7)
 STAMP_AT = const(8)
-_STAMP_SCORE = const(9)
-_FRACTION = const(10)
-TRACK_SIZE = const(11)
+_STAMP_MERIT = const(9)
+TRACK_SIZE = const(10)
 BLOCK_SIZE = const(150)
 
 _EARLY_US = const(400)
 _EARLIEST_US = const(900)
 _CROWDED_US = const(1000)
-_DOUBTFUL = const(0x10000)
+_ON_TIME_BITS = const(11)
+_DOUBTFUL = const(0x2000)
+_TRUSTED = const(0x4000)
 
-# Filtered values have 3 bits below the ADC's step. They saturate at twice its full scale.
-BIAS = const(1 << 27)
-COEFFICIENT_BIAS = const(1 << 15)
+# Filtered values have 3 bits below the ADC's step, and saturate at twice its full scale. Their
+# bias includes half a step of the output, so that a shift rounds them.
+BIAS = const((1 << 27) + 16)
 OFFSET_SHIFT = const(7)
+_VALUE_BITS = const(28)
 _GUARD_BITS = const(3)
+_OUTPUT_SHIFT = const(5)
 _SPLIT = const(14)
 _LOW_MASK = const(0x3FFF)
-_OUTPUT_SHIFT = const(5)
-_HALF_STEP = const(16)
-_HIGHEST = const(2 * BIAS - 1 - _HALF_STEP)
 
 
 @micropython.viper
 def keep_reading(ring: ptr32, reading: ptr8, ticks: int) -> object:
     """Queue the ADC's status word and first channel, unless garbled or out of room."""
     head = ring[RING_HEAD]
-    following = (head + 1) & (RING_SIZE - 1)
+    following = (head + 2) & (RING_WORDS - 1)
     if reading[0] >> 4 == 0b1100 and following != ring[RING_TAIL]:
-        word = ((reading[3] << 16) | (reading[4] << 8) | reading[5]) ^ ZERO_VOLTS
-        if (word + 1) & _CONVERSION_MASK <= 1:
+        word = (((reading[3] << 8) | reading[4]) << 8 | reading[5]) ^ ZERO_VOLTS
+        if not (word + 1) & (_CONVERSION_MASK - 1):
             word |= _RAILED << 24
-        head = RING_READINGS + head + head
+        if (reading[1] | reading[2]) & 16:
+            word |= (reading[1] & 16) << 20 | (reading[2] & 16) << 21
         ring[head] = ticks
-        ring[head + 1] = word | ((reading[1] & 16) << 20) | ((reading[2] & 16) << 21)
+        ring[head + 1] = word
         ring[RING_HEAD] = following
 
 
@@ -78,55 +77,68 @@ def gather(track: ptr32, ring: ptr32, block: ptr32, horizon: int) -> int:
     """Move readings into a block of consecutive conversions. Return 1 when the block is complete.
 
     The ADC has no counter, so a reading's number comes from its time. A handler can be late but
-    never early, so the edges are taken to follow the earliest readings. No true reading is later
-    than `horizon`.
+    never early, so the edges are taken to follow the earliest readings, and the earliest of all
+    stamps the block. No true reading is later than `horizon`.
     """
-    while ring[RING_TAIL] != ring[RING_HEAD]:
-        at = RING_READINGS + (ring[RING_TAIL] << 1)
-        ticks = ring[at]
-        period = track[PERIOD]
-        since = (ticks - track[LAST_TICKS]) & _TICKS_MASK
-        score = _HALF_TICKS
-        if since > (horizon - track[LAST_TICKS]) & _TICKS_MASK:
-            since = period >> 8
-            ticks = (track[EDGE] + since) & _TICKS_MASK
-            score += _DOUBTFUL + _DOUBTFUL
-        late = ((ticks - track[EDGE] + _HALF_TICKS) & _TICKS_MASK) - _HALF_TICKS
-        # Handlers that queued up run in a crowd. One that comes alone means a new edge.
-        early = period >> 9 if since > _CROWDED_US else _EARLY_US
-        fraction = track[_FRACTION]
-        edges = 0
-        while late + early >= period >> 8:
-            fraction += period
-            late -= fraction >> 8
-            fraction &= 255
-            edges += 1
-            early = _EARLY_US + edges  # the period is not known exactly
-            if early > _EARLIEST_US:
-                early = _EARLIEST_US
-        count = track[COUNT]
+    origin = track[EDGE]
+    last = (track[LAST_TICKS] - origin) & _TICKS_MASK
+    period = (track[PERIOD] + 128) >> 8
+    creep = track[CREEP]
+    count = track[COUNT]
+    best = track[_STAMP_MERIT]
+    head = ring[RING_HEAD]
+    tail = ring[RING_TAIL]
+    due = period
+    flags = 0
+    while tail != head:
+        now = (ring[tail] - origin) & _TICKS_MASK
+        late = now - due
+        merit = _TRUSTED - late
+        edges = 1
+        if (late + _EARLY_US) >> _ON_TIME_BITS:
+            if now < last or now > (horizon - origin) & _TICKS_MASK:
+                now = due  # the ticks were misread
+                late = 0
+            elif late < 0:
+                # Handlers that queued up run in a crowd. One that comes alone means a new edge.
+                edges = int(now - last > _CROWDED_US) & int(late + late + period > 0)
+            else:
+                early = _EARLY_US
+                fraction = 128
+                while late + early >= period:
+                    fraction += track[PERIOD]
+                    late -= fraction >> 8
+                    fraction &= 255
+                    edges += 1
+                    early += int(early < _EARLIEST_US)  # the period is not known exactly
+                if edges > 1:
+                    if count:
+                        break
+                    track[SKIPPED] = edges - 1
+            merit = _DOUBTFUL - late
         if edges:
-            if count == 0:
-                track[SKIPPED] = edges - 1
-                track[CONTACT] = 0
-            elif edges > 1 or count == BLOCK_SIZE:
-                return 1
-            score += late if edges == 1 and since > _CROWDED_US else late + _DOUBTFUL
-            if count == 0 or score < track[_STAMP_SCORE]:
-                track[_STAMP_SCORE] = score
-                track[STAMP_TICKS] = ticks
+            if count == BLOCK_SIZE:
+                break
+            if merit > best and (now - last > _CROWDED_US or not count):
+                best = merit
+                track[STAMP_TICKS] = (origin + now) & _TICKS_MASK
                 track[STAMP_AT] = count
-            late -= track[CREEP]
-            track[EDGE] = (ticks - late) & _TICKS_MASK if late > 0 else ticks
-            track[_FRACTION] = fraction
+            due = now + period
+            if late > creep:
+                due += creep - late
             count += 1
-            track[COUNT] = count
-        if count:  # a second reading of one conversion replaces the first
-            block[count - 1] = ring[at + 1] & _CONVERSION_MASK
-            track[CONTACT] |= ring[at + 1] >> 24
-        track[LAST_TICKS] = ticks
-        ring[RING_TAIL] = (ring[RING_TAIL] + 1) & (RING_SIZE - 1)
-    return 0
+        word = ring[tail + 1]
+        block[count - 1] = word & _CONVERSION_MASK  # a second reading replaces the first
+        flags |= word
+        last = now
+        tail = (tail + 2) & (RING_WORDS - 1)
+    ring[RING_TAIL] = tail
+    track[EDGE] = (origin + due - period) & _TICKS_MASK
+    track[LAST_TICKS] = (origin + last) & _TICKS_MASK
+    track[COUNT] = count
+    track[CONTACT] |= flags >> 24
+    track[_STAMP_MERIT] = best
+    return int(tail != head)
 
 
 @micropython.viper
@@ -144,29 +156,42 @@ def remove_offset(values: ptr32, count: int, state: ptr32) -> object:
 def biquad(values: ptr32, count: int, section: ptr32) -> object:
     """Direct form 1 with b2 = b0. `section` is b0, b1, a1, a2, x1, x2, y1, y2, all biased.
 
-    A product needs 43 bits, so the upper and lower halves of the values are summed apart.
+    A product needs 43 bits, so the upper and lower halves of the values are summed apart. The bias
+    is filtered with the values, and put right in each sum.
     """
-    b0 = section[0] - COEFFICIENT_BIAS
-    b1 = section[1] - COEFFICIENT_BIAS
-    a1 = section[2] - COEFFICIENT_BIAS
-    a2 = section[3] - COEFFICIENT_BIAS
+    b0 = section[0] - BIAS
+    b1 = section[1] - BIAS
+    a1 = section[2] - BIAS
+    a2 = section[3] - BIAS
     x1 = section[4]
     x2 = section[5]
     y1 = section[6]
     y2 = section[7]
-    rebias = BIAS - (b0 + b0 + b1 - a1 - a2) * (BIAS >> _SPLIT)
+    gain = b0 + b0 + b1 - a1 - a2
+    high = BIAS - gain * (BIAS >> _SPLIT)
+    low = (1 << _SPLIT - 1) - gain * (BIAS & _LOW_MASK)
     for i in range(count):
-        outer = values[i] + x2
-        y = (outer & _LOW_MASK) * b0 + (x1 & _LOW_MASK) * b1
-        y = (y - (y1 & _LOW_MASK) * a1 - (y2 & _LOW_MASK) * a2 + (1 << _SPLIT - 1)) >> _SPLIT
-        y += (outer >> _SPLIT) * b0 + (x1 >> _SPLIT) * b1
-        y += rebias - (y1 >> _SPLIT) * a1 - (y2 >> _SPLIT) * a2
-        if y < 0:
-            y = 0
-        elif y > _HIGHEST:
-            y = _HIGHEST
+        outer = x2
         x2 = x1
         x1 = values[i]
+        outer += x1
+        y = (
+            (
+                (outer & _LOW_MASK) * b0
+                + (x2 & _LOW_MASK) * b1
+                - (y1 & _LOW_MASK) * a1
+                - (y2 & _LOW_MASK) * a2
+                + low
+                >> _SPLIT
+            )
+            + (outer >> _SPLIT) * b0
+            + (x2 >> _SPLIT) * b1
+            - (y1 >> _SPLIT) * a1
+            - (y2 >> _SPLIT) * a2
+            + high
+        )
+        if y >> _VALUE_BITS:
+            y = 0 if y < 0 else (1 << _VALUE_BITS) - 1
         y2 = y1
         y1 = y
         values[i] = y
@@ -182,13 +207,13 @@ def difference(values: ptr32, start: int, end: int, stride: int) -> int:
 
     values[0] becomes the first sample in 24 bits, and those after it the zigzag differences.
     """
-    last = (values[start] + _HALF_STEP) >> _OUTPUT_SHIFT
+    last = values[start] >> _OUTPUT_SHIFT
     values[0] = (last - (BIAS >> _OUTPUT_SHIFT)) & _CONVERSION_MASK
     total = 0
     kept = 1
     start += stride
     while start < end:
-        step = ((values[start] + _HALF_STEP) >> _OUTPUT_SHIFT) - last
+        step = (values[start] >> _OUTPUT_SHIFT) - last
         last += step
         if step < 0:
             total -= step
@@ -210,7 +235,7 @@ def rice_code(codes: ptr32, count: int, shift: int, packed: ptr8) -> int:
     bits = 24
     at = 1
     for i in range(1, count + 1):
-        while bits >= 8:
+        while bits >> 3:
             packed[at] = waiting
             waiting >>= 8
             bits -= 8
@@ -225,7 +250,7 @@ def rice_code(codes: ptr32, count: int, shift: int, packed: ptr8) -> int:
     bits = 0
     for i in range(1, count):
         bits += codes[i] >> shift
-        while bits >= 8:
+        while bits >> 3:
             packed[at] = waiting
             waiting = 0
             bits -= 8
@@ -239,6 +264,6 @@ def rice_code(codes: ptr32, count: int, shift: int, packed: ptr8) -> int:
 
 
 @micropython.viper
-def xor_into(target: ptr8, source: ptr8, count: int) -> object:
-    for i in range(count):
+def xor_into(target: ptr32, source: ptr32, words: int) -> object:
+    for i in range(words):
         target[i] ^= source[i]

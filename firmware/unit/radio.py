@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _IRQ_CENTRAL_CONNECT = const(1)
 _IRQ_CENTRAL_DISCONNECT = const(2)
 _IRQ_GATTS_WRITE = const(3)
+_IRQ_PERIPHERAL_DISCONNECT = const(8)  # BTstack's word for it, once it has forgotten the role
 _IRQ_MTU_EXCHANGED = const(21)
 
 _READ = const(0x02)
@@ -102,7 +103,7 @@ class Radio:
             self.connection = data[0]
         elif event == _IRQ_MTU_EXCHANGED:  # which may be reported before the connection is
             self.mtu = min(data[1], wire.LARGEST_MTU)
-        elif event == _IRQ_CENTRAL_DISCONNECT:
+        elif event in (_IRQ_CENTRAL_DISCONNECT, _IRQ_PERIPHERAL_DISCONNECT):
             self.connection = None
             self.mtu = wire.SMALLEST_MTU
             self.is_idle = True

@@ -40,7 +40,8 @@ class Sampler:
         self.run = 0
         self._clock = clock
         # From a range, not from zeros, which would need as much heap again for a moment.
-        self._ring = array("I", range(kernels.RING_READINGS + 2 * kernels.RING_SIZE))
+        self._ring = array("I", range(kernels.RING_WORDS + 2))
+        self._ring[kernels.RING_HEAD] = self._ring[kernels.RING_TAIL] = self._heard_head = 0
         self._track = array("I", bytes(4 * kernels.TRACK_SIZE))
         self._block = Block()
         self._is_tracking = False
@@ -54,7 +55,7 @@ class Sampler:
         """Begin a new run, and drop whatever is left of the last. False without a working ADC."""
         self.adc.stop()
         self._ring[kernels.RING_TAIL] = self._ring[kernels.RING_HEAD]
-        self._track[kernels.COUNT] = 0
+        self._begin_block()
         self._is_tracking = False
         self.run = (self.run + 1) & 0xFF
         started = self.adc.start(source, self._ring)
@@ -65,28 +66,41 @@ class Sampler:
         return time.ticks_diff(time.ticks_ms(), self._heard_ms) > _SILENT_MS
 
     def take(self) -> Block | None:
-        """The next complete block, if there is one."""
-        ring = self._ring
-        if ring[kernels.RING_HEAD] == ring[kernels.RING_TAIL]:
+        """The next complete block, once enough readings have come to fill one."""
+        head = self._ring[kernels.RING_HEAD]
+        if head == self._heard_head:
             return None
         self._heard_ms = time.ticks_ms()
-        if not self._is_tracking:
-            self._begin_tracking(ring[kernels.RING_READINGS + 2 * ring[kernels.RING_TAIL]])
-        horizon = time.ticks_add(time.ticks_us(), _HORIZON_US)
-        if kernels.gather(self._track, ring, self._block.values, horizon):
+        waiting = (head - self._ring[kernels.RING_TAIL]) % kernels.RING_WORDS // 2
+        if waiting + self._track[kernels.COUNT] > kernels.BLOCK_SIZE and self._gather():
             return self._close_block()
+        self._heard_head = head
         return None
 
     def take_rest(self) -> Block | None:
         """After the ADC has stopped: the next block, complete or not."""
-        return self.take() or (self._close_block() if self._track[kernels.COUNT] else None)
+        if self._ring[kernels.RING_HEAD] != self._ring[kernels.RING_TAIL]:
+            self._gather()
+        return self._close_block() if self._track[kernels.COUNT] else None
 
     def wait_for_edge(self) -> None:
         """Return just after a conversion, when a pause is least likely to lose the next one."""
         if self._is_tracking:
             period_us = self._track[kernels.PERIOD] >> 8
-            since = time.ticks_diff(time.ticks_us(), self._track[kernels.EDGE])
+            newest = self._ring[(self._ring[kernels.RING_HEAD] - 2) % kernels.RING_WORDS]
+            since = time.ticks_diff(time.ticks_us(), newest)
             time.sleep_us(period_us - since % period_us + _CLOCK_TOLERANCE_US)
+
+    def _gather(self) -> int:
+        ring = self._ring
+        if not self._is_tracking:
+            self._begin_tracking(ring[ring[kernels.RING_TAIL]])
+        horizon = time.ticks_add(time.ticks_us(), _HORIZON_US)
+        return kernels.gather(self._track, ring, self._block.values, horizon)
+
+    def _begin_block(self) -> None:
+        for field in range(kernels.COUNT, kernels.TRACK_SIZE):
+            self._track[field] = 0
 
     def _begin_tracking(self, ticks: int) -> None:
         track = self._track
@@ -106,7 +120,7 @@ class Sampler:
         block.contact = track[kernels.CONTACT]
         block.stamp_at = track[kernels.STAMP_AT]
         block.stamp_us = self._clock.at(track[kernels.STAMP_TICKS])
-        track[kernels.COUNT] = 0
+        self._begin_block()
         self._next = block.first + block.count
         self._next_us = block.stamp_us + (block.count - block.stamp_at) * _PERIOD_US
         if block.count >= _FEWEST_FOR_A_GOOD_STAMP:

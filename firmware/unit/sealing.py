@@ -37,7 +37,7 @@ class Seal:
             return None
         mixed = self._mix(nonce, rest[length:], rest[:length])
         body = bytes(mixed[_BLOCK : _BLOCK + length])
-        xor_into(mixed, self._mac(nonce, header, body), wire.TAG_BYTES)
+        xor_into(mixed, bytearray(self._mac(nonce, header, body)), wire.TAG_BYTES // 4)
         # A sum takes the same time wherever the tags differ.
         return None if sum(mixed[: wire.TAG_BYTES]) else body
 
@@ -46,16 +46,15 @@ class Seal:
         blocks = _padded(first) + _padded(body)
         return aes(self._key, _CBC, bytes(_BLOCK)).encrypt(blocks)[-_BLOCK:]
 
-    def _mix(self, nonce: bytes, tag: bytes, data: bytes) -> memoryview:
+    def _mix(self, nonce: bytes, tag: bytes, data: bytes) -> bytearray:
         """The key stream, with `tag` mixed into its first block and `data` into the others."""
-        blocks = 1 + (len(data) + _BLOCK - 1) // _BLOCK
+        mixed = bytearray(_padded(tag) + _padded(data))  # a new bytearray is aligned for words
+        blocks = len(mixed) // _BLOCK
         stream = bytearray((_COUNTER_FLAGS + nonce + b"\0\0") * blocks)
         for counter in range(1, blocks):
             stream[_BLOCK * counter + _BLOCK - 1] = counter
         self._cipher.encrypt(stream, stream)
-        mixed = memoryview(stream)
-        xor_into(mixed, tag, wire.TAG_BYTES)
-        xor_into(mixed[_BLOCK:], data, len(data))
+        xor_into(mixed, stream, len(mixed) // 4)
         return mixed
 
 
