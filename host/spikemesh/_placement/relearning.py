@@ -136,6 +136,9 @@ def _with_confirmed(
         templates[kind][:, worn] = old + share * (new - old)
         counts[kind] += count
     elif len(templates) < 2 * MOST_KINDS:
+        detector = replace(
+            detector, variations=np.pad(detector.variations, [(0, 1)] + [(0, 0)] * 3)
+        )
         templates, counts = np.r_[templates, confirmed.template[None]], np.r_[counts, count]
     return replace(detector, templates=templates, example_counts=counts)
 

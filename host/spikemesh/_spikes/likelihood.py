@@ -7,25 +7,21 @@ counts too, so a pop or a tap raises the noise of just the units and frequencies
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from spikemesh._eeg.source import Floats
 from spikemesh._spikes.frames import FUTURE, PAST, Frames
 from spikemesh._spikes.screen import Proposals
 from spikemesh._spikes.spectra import (
     BINS,
-    RADIANS,
     TAPER_POWER,
-    TIMES,
     Samples,
     Spectra,
     advance,
     neighbouring_bins,
     spectra_at,
-    transform,
-    waveform,
 )
 from spikemesh._spikes.templates import diagonal, precision, with_floor
+from spikemesh._spikes.variation import SIZE
 
 _LAGS = np.arange(-PAST, FUTURE + 1)
 _KERNEL = np.exp(-np.abs(_LAGS) / 6) / np.exp(-np.abs(_LAGS) / 6).sum() / TAPER_POWER
@@ -36,10 +32,8 @@ _USUAL_RISE = 1.5
 _OWN_SHARE = 0.7
 _FINE_SHIFTS = np.arange(-3, 3.1, 0.5)
 
-# One standard deviation from spike to spike, as a part of the template.
-_SIZE, _WIDTH, _SLOW_WAVE, _UNIT_GAIN = 0.4, 0.1, 0.2, 0.08
 _LEAST_SIZE = 0.9
-_LARGE_SIZE_COST = 4.0
+_LARGE_SIZE_COST, _MOST_SIZE_COST = 4.0, 4.0
 _TAIL_DEGREES = 15
 
 
@@ -72,7 +66,8 @@ class Windows:
         flat = (len(columns), -1, columns.shape[3])
         gram = (columns.reshape(flat).conj().mT @ (self.inverse @ columns).reshape(flat)).real
         energy, match, gain = gram[:, 0, 0], gram[:, 0, 1], gram[:, 1, 1]
-        size = np.maximum((1 + _SIZE**2 * match) / (1 + _SIZE**2 * gain), _LEAST_SIZE)
+        usual_size = (1 + SIZE**2 * match) / (1 + SIZE**2 * gain)
+        size = np.maximum(usual_size, (match - np.sqrt(gain)) / gain).clip(_LEAST_SIZE)
 
         misfit = size[:, None] * (gram[:, 0, 2:] - size[:, None] * gram[:, 1, 2:])
         spread = np.eye(misfit.shape[1]) + size[:, None, None] ** 2 * gram[:, 2:, 2:]
@@ -80,8 +75,8 @@ class Windows:
         left = np.maximum(energy - 2 * size * match + size**2 * gain - explained, 0)
         prior = _TAIL_DEGREES * TAPER_POWER
         fit = (_TAIL_DEGREES + self.degrees) / 2 * np.log((prior + energy) / (prior + left))
-        cost = np.linalg.slogdet(spread)[1] / 2 + _LARGE_SIZE_COST * np.log(np.maximum(size, 1))
-        return fit - cost
+        rarity = np.clip(_LARGE_SIZE_COST * np.log(size), 0, _MOST_SIZE_COST)
+        return fit - np.linalg.slogdet(spread)[1] / 2 - rarity
 
     def polarity_support(self, shapes: Spectra) -> Floats:
         """The log likelihood that each window would lose if one unit of its shape were reversed."""
@@ -106,19 +101,3 @@ def windows_at(frames: Frames, proposals: Proposals, noise: Spectra) -> Windows:
     present = frames.present[proposals.frames]
     spectra = spectra_at(frames.signals, proposals.peaks)
     return Windows(spectra, 2 * precision(local, present), 2 * BINS * present.sum(axis=1))
-
-
-def with_variations(templates: Spectra) -> Spectra:
-    """Each template (kind, bin, unit), then the ways in which it varies: (..., 4 + unit).
-
-    Spikes differ in size, width and slow wave. Misplacement changes each unit's gain.
-    """
-    units = templates.shape[2]
-    waves = waveform(templates.mT)
-    slopes = waveform(templates.mT * 1j * RADIANS)
-    wider = transform(slopes * 8 * np.tanh(TIMES / 8)).mT
-    slow_wave = transform(waves * expit((TIMES - 10) / 2)).mT
-    _, sizes, main = np.linalg.svd(waves, full_matrices=False)
-    typical = transform(main[:, 0] * sizes[:, :1]) / np.sqrt(units)
-    shared = np.stack([templates, _SIZE * templates, _WIDTH * wider, _SLOW_WAVE * slow_wave], 3)
-    return np.concatenate([shared, _UNIT_GAIN * typical[..., None, None] * np.eye(units)], 3)

@@ -19,12 +19,13 @@ from spikemesh._spikes.frames import (
     samples_needed,
 )
 from spikemesh._spikes.home_noise import HomeNoise
-from spikemesh._spikes.likelihood import windows_at, with_variations
+from spikemesh._spikes.likelihood import windows_at
 from spikemesh._spikes.polarity import Polarity
 from spikemesh._spikes.screen import Proposals, propose
 from spikemesh._spikes.sliding import SlidingSource
 from spikemesh._spikes.spectra import Mask, Samples, Spectra
 from spikemesh._spikes.templates import TemplateDetector, clarity, diagonal, precision, with_floor
+from spikemesh._spikes.variation import with_variations
 
 _FIRST_STEP, _LONGEST_STEP = 32, 256
 _SPIKE_Z = 4.0
@@ -52,7 +53,8 @@ class TemplateScanner:
     def __init__(self, detector: TemplateDetector) -> None:
         self._detector = detector
         self._clinic_noise = with_floor(detector.noise)
-        self._models = with_variations(detector.templates)
+        learnt = detector.variations[..., detector.variations.any(axis=(0, 1, 2))]
+        self._models = np.concatenate([with_variations(detector.templates), learnt], axis=3)
         self._lookalikes = with_variations(detector.lookalikes)
         self._signals = SlidingSource(detector.unit_count, RATE_HZ)
         self._noise = HomeNoise(detector.noise)
@@ -137,7 +139,7 @@ class TemplateScanner:
         spikes, shifts = windows.aligned(models[..., 0])
         otherwise = np.zeros(len(models))
         for lookalike in self._lookalikes * self._polarity.signs[0][:, None]:
-            rivals = np.broadcast_to(lookalike, models.shape)
+            rivals = np.broadcast_to(lookalike, (len(models), *lookalike.shape))
             otherwise = np.logaddexp(
                 otherwise, windows.aligned(rivals[..., 0])[0].log_ratio(rivals)
             )

@@ -19,6 +19,8 @@ class TemplateDetector:
 
     templates: Spectra
     """Each kind's spike of median size, shaped (kind, bin, unit)."""
+    variations: Spectra
+    """How each kind was seen to vary, in standard deviations, shaped (kind, bin, unit, way)."""
     lookalikes: Spectra
     """Shapes that a reviewer rejected, shaped (shape, bin, unit)."""
     noise: Spectra
@@ -38,6 +40,7 @@ class TemplateDetector:
         return replace(
             self,
             templates=self.templates[..., kept],
+            variations=self.variations[:, :, kept],
             lookalikes=self.lookalikes[..., kept],
             noise=self.noise[:, kept][:, :, kept],
         )
@@ -49,16 +52,17 @@ class TemplateDetector:
     def from_arrays(cls, arrays: Arrays) -> Self:
         """Raises KeyError or ValueError if `arrays` are not what `to_arrays` gave."""
         values = [arrays[entry.name] for entry in fields(cls)]
-        templates, lookalikes, noise = (np.asarray(value, complex) for value in values[:3])
-        counts, rate, threshold = (np.asarray(value, float) for value in values[3:])
+        templates, variations, lookalikes, noise = (np.asarray(v, complex) for v in values[:4])
+        counts, rate, threshold = (np.asarray(value, float) for value in values[4:])
         kinds, _, units = templates.shape
-        shapes = [templates.shape[1:], lookalikes.shape[1:], noise.shape, counts.shape]
-        if shapes != [(BINS, units), (BINS, units), (BINS, units, units), (kinds,)]:
+        whole = (kinds, BINS, units)
+        shapes = [templates.shape, variations.shape[:-1], lookalikes.shape[1:], counts.shape]
+        if shapes != [whole, whole, whole[1:], whole[:1]] or noise.shape != (BINS, units, units):
             raise ValueError("the detector's arrays have the wrong shapes")
         if not (kinds and all(np.isfinite(value).all() for value in values) and counts.min() > 0):
             raise ValueError("the detector's arrays hold impossible values")
         np.linalg.cholesky(with_floor(noise))
-        return cls(templates, lookalikes, noise, counts, rate.item(), threshold.item())
+        return cls(templates, variations, lookalikes, noise, counts, rate.item(), threshold.item())
 
 
 def diagonal(matrices: Spectra) -> Floats:

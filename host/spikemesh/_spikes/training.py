@@ -9,20 +9,22 @@ import numpy as np
 
 from spikemesh._eeg.source import Floats
 from spikemesh._errors import SpikemeshError
-from spikemesh._spikes.background import Background, measure_background, whole_windows
+from spikemesh._spikes.background import Background, evenly, measure_background, whole_windows
 from spikemesh._spikes.band import RATE_HZ, Signals
 from spikemesh._spikes.excerpts import cut_excerpt, spread_over
 from spikemesh._spikes.kinds import SpikeKind, learn_kinds
 from spikemesh._spikes.paper.folds import FOLDS, Folds
 from spikemesh._spikes.selection import select_units
-from spikemesh._spikes.spectra import Mask, Samples, Spectra, distance_to
+from spikemesh._spikes.spectra import Mask, Samples, Spectra, distance_to, spectra_at
 from spikemesh._spikes.templates import TemplateDetector
 from spikemesh._spikes.threshold import FALSE_PER_MIN, choose_threshold, lowest_threshold
+from spikemesh._spikes.variation import learn_variations
 
 SAME_DISCHARGE = 40
 """A peak this many samples from a spike's is part of that spike, and no false detection."""
 
 _THRESHOLD_MINUTES, _FOLD_THRESHOLD_MINUTES = 30, 8
+_MOST_EXAMPLES = 200
 
 
 class NoCommonShapeError(SpikemeshError):
@@ -80,6 +82,11 @@ class TemplateTraining:
         """A detector for the first units up to each of `counts`."""
         rate = FALSE_PER_MIN if false_per_minute is None else false_per_minute
         lesson, whole = self.lesson(held_out), self._untried(weights, held_out, rate)
+        variations = [
+            learn_variations(self._examples(kind, weights), template, whole.noise)
+            for kind, template in zip(lesson.kinds, whole.templates, strict=True)
+        ]
+        whole = replace(whole, variations=np.array(variations))
         minutes = _THRESHOLD_MINUTES if held_out is None else _FOLD_THRESHOLD_MINUTES
         excerpt = cut_excerpt(self.signals, weights, spread_over(lesson.usable, minutes))
         for count in counts:
@@ -89,6 +96,9 @@ class TemplateTraining:
             threshold = choose_threshold(trial.scores[false], trial.minutes, rate)
             yield replace(detector, threshold=threshold)
 
+    def _examples(self, kind: SpikeKind, weights: Floats) -> Spectra:
+        return spectra_at(self.signals, evenly(kind.peaks, _MOST_EXAMPLES)) @ weights.T
+
     def _untried(self, weights: Floats, held_out: int | None, rate: float) -> TemplateDetector:
         lesson = self.lesson(held_out)
         templates = np.array([kind.template for kind in lesson.kinds]) @ weights.T
@@ -96,6 +106,7 @@ class TemplateTraining:
         real, imaginary = (weights @ part.copy() @ weights.T for part in _parts(lesson.noise))
         return TemplateDetector(
             templates,
+            variations=templates[..., None][..., :0],
             lookalikes=templates[:0],
             noise=real + 1j * imaginary,
             example_counts=counts,
