@@ -87,7 +87,7 @@ def max_snr_filter(spike: Floats, noise: Floats) -> Floats:
     values, vectors = np.linalg.eig(
         np.linalg.inv(basis.T @ noise @ basis) @ basis.T @ spike @ basis
     )
-    taps = basis @ vectors[:, values.real.argmax()].real
+    taps = basis @ np.real(vectors[:, np.real(values).argmax()])
     return taps / np.sqrt(taps @ noise @ taps)
 
 

@@ -48,7 +48,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(
     def kill_a_busy_worker():
         while not ended:
             for address, stacks in client.call_stack().items():
-                if "_test_fold" in str(stacks):
+                if "in analyse" in str(stacks):
                     return workers[names[address]].kill()
             time.sleep(0.05)
 

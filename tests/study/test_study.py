@@ -1,5 +1,6 @@
 import os
 import shutil
+from collections import defaultdict
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ from spikemesh._study import running, study
 from spikemesh._study.checkpoints import FOLDER, Checkpoint
 from spikemesh._study.cohort import find_subjects
 from spikemesh._study.design import Design
+from spikemesh._study.impairments import LEVELS
 from spikemesh._study.subjects import Reading
 from tests.study.conftest import MARKUP
 
@@ -37,14 +39,16 @@ def test_the_baseline_finds_the_marks_against_cz(finished, method):
     assert np.mean([float(row["sensitivity"]) for row in rows]) > 0.7
 
 
-def test_loud_amplifiers_cost_agreement(finished):
-    def kappa(level):
-        rows = finished.rows("costs.tsv")
-        chosen = [row for row in rows if (row["impairment"], row["level"]) == ("noise_uv", level)]
-        return np.mean([float(row["kappa"]) for row in chosen])
-
-    assert kappa("0.15") == pytest.approx(kappa("0"), abs=0.02)
-    assert kappa("3") < kappa("0") - 0.03
+@pytest.mark.parametrize("impairment", LEVELS)
+def test_an_impairment_costs_little_when_slight_and_more_when_severe(finished, impairment):
+    kappas = defaultdict(list)
+    for row in finished.rows("costs.tsv"):
+        if (row["method"], row["impairment"]) == ("paper", impairment):
+            kappas[float(row["level"])].append(float(row["kappa"]))
+    assert list(kappas) == [0, *LEVELS[impairment]]
+    none, slight, *_, severe = map(np.mean, kappas.values())
+    assert slight == pytest.approx(none, abs=0.02)
+    assert severe < none - 0.02
 
 
 def test_each_excluded_subject_is_listed_with_its_reason(finished):

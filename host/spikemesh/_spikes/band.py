@@ -96,7 +96,7 @@ class _Filter:
         with np.errstate(invalid="ignore", over="ignore"):
             for index, (first, taps) in enumerate(products):
                 np.matmul(inputs[:, first : first + len(taps)], taps, out=outputs[:, index])
-            for index in np.flatnonzero(~np.isfinite(outputs).all(axis=0).all(axis=1)):
+            for index in np.flatnonzero(~np.isfinite(outputs).all(axis=(0, 2))):
                 first, taps = products[index]
                 outputs[:, index] = _across_gaps(inputs[:, first : first + len(taps)], taps)
         skipped = start - groups[0] * self.group

@@ -130,5 +130,5 @@ def _lag_products(signals: Floats, weights: Floats, lags: int) -> Floats:
             for part in (segments, segments * taper)
         )
         spectra = weighted @ np.conjugate(plain, out=plain).mT
-        products += np.tensordot(inverse.astype(spectra.dtype), spectra, axes=1).real
+        products += np.real(np.tensordot(inverse.astype(spectra.dtype), spectra, axes=1))
     return products

@@ -26,7 +26,7 @@ def impaired(
     """The units' signals under each impairment and level. One draw is scaled to all levels."""
     noise = amplifier_noise(units.shape, rng)
     for level in LEVELS["noise_uv"]:
-        yield "noise_uv", level, units + np.float32(level) * noise
+        yield "noise_uv", level, (units + level * noise).astype(np.float32, copy=False)
     shares = rng.permutation(len(units)) / max(len(units) - 1, 1)
     for level in LEVELS["clock_ms"]:
         yield "clock_ms", level, delayed(units, level * (shares - shares.mean()))

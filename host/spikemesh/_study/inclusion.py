@@ -11,14 +11,16 @@ from spikemesh._eeg.head import Head
 from spikemesh._eeg.names import listed
 from spikemesh._eeg.source import Floats, Pair
 from spikemesh._errors import SpikemeshError
+from spikemesh._placement.bad_electrodes import bad_electrodes
 from spikemesh._progress import Progress
 from spikemesh._spikes.band import RATE_HZ, Signals, read_band
-from spikemesh._spikes.paper.buckets import Samples, artefacts, missing
+from spikemesh._spikes.paper.buckets import Samples
 from spikemesh._spikes.paper.training import FEWEST_MARKS, PaperTraining
+from spikemesh._spikes.training import to_average
 from spikemesh._study.subjects import Session, Subject
 
 _FEWEST_ELECTRODES = 8
-_MOST_ELECTRODE_HOURS = 1600
+_MOST_ELECTRODE_HOURS = 1100
 _VERTEX = np.array([0.0, 0.0, 1.0])
 
 
@@ -61,20 +63,23 @@ def include(subject: Subject, circumference_cm: float, progress: Progress) -> In
             if not len(each.marks_s)
         ]
         sites = _shared_sites(sessions)
-        signals, marks = _pooled(sessions, sites, lambda _, done: progress(_step(subject), done))
+        step = f"Reading {subject.name}"
+        parts = [
+            _read(session, sites, lambda _, done: progress(step, done)) for session in sessions
+        ]
 
-    bad = np.array([(artefacts(row) | missing(row)).mean() > 0.5 for row in signals])
-    if bad.any():
-        notes.append(f"Bad electrodes, left out: {listed(np.array(sites)[bad].tolist())}.")
-        signals, sites = signals[~bad], np.array(sites)[~bad].tolist()
+    bad = {row: why for _, faults in parts for row, why in faults.items()}
+    if bad:
+        named = listed((f"{sites[row]} ({why})" for row, why in sorted(bad.items())), 24)
+        notes.append(f"Bad electrodes, left out: {named}.")
+    good = [row for row in range(len(sites)) if row not in bad]
+    sites = [sites[row] for row in good]
     _check_enough(sites, "give usable EEG")
+    signals, marks = _joined([part for part, _ in parts], good, sessions)
+    to_average(signals, range(len(sites)))
     training = PaperTraining(signals, marks, range(len(sites)))
     head = sessions[0].head.subset(sites)
     return Included(subject.name, head, training, mark_count, list(dict.fromkeys(notes)))
-
-
-def _step(subject: Subject) -> str:
-    return f"Reading {subject.name}"
 
 
 def _shared_sites(sessions: Sequence[Session]) -> list[str]:
@@ -97,17 +102,30 @@ def _check_enough(sites: Sequence[str], quality: str) -> None:
         )
 
 
-def _pooled(
-    sessions: Sequence[Session], sites: Sequence[str], progress: Progress
+def _read(
+    session: Session, sites: Sequence[str], progress: Progress
+) -> tuple[Signals, dict[int, str]]:
+    """The sites' signals, and why each bad row is bad."""
+    source = referential(session.eeg)
+    names = [channel.electrode for channel in source.channels]
+    signals = read_band(source, progress, [names.index(site) for site in sites])
+    # A reference that is a site reads exactly 0, and is not a flat electrode.
+    named = {channel.reference for channel in session.eeg.channels}
+    references = [
+        row for row, site in enumerate(sites) if site in named and not (signals[row] > 0).any()
+    ]
+    return signals, bad_electrodes(signals, session.head.subset(sites).directions, references)
+
+
+def _joined(
+    parts: Sequence[Signals], rows: Sequence[int], sessions: Sequence[Session]
 ) -> tuple[Signals, Samples]:
-    """The sessions end to end, with a gap of a second between them."""
-    parts, marks = [], []
-    for session in sessions:
-        if parts:
-            parts.append(np.full((len(sites), RATE_HZ), np.nan, np.float32))
-        marks.append(np.round(session.marks_s * RATE_HZ) + sum(part.shape[1] for part in parts))
-        source = referential(session.eeg)
-        names = [channel.electrode for channel in source.channels]
-        parts.append(read_band(source, progress, [names.index(site) for site in sites]))
-    signals = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-    return signals, np.concatenate(marks).astype(np.intp)
+    """Those rows of the sessions end to end, a second apart, and the marks in them."""
+    starts = np.cumsum([0, *(part.shape[1] + RATE_HZ for part in parts)])
+    signals = np.full((len(rows), starts[-1] - RATE_HZ), np.nan, np.float32)
+    marks = []
+    for start, part, session in zip(starts, parts, sessions, strict=False):
+        for joined, row in zip(signals, rows, strict=True):
+            joined[start : start + part.shape[1]] = part[row]
+        marks.append(start + np.round(session.marks_s * RATE_HZ).astype(np.intp))
+    return signals, np.concatenate(marks)

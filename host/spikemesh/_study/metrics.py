@@ -9,6 +9,7 @@ from spikemesh._spikes.band import RATE_HZ
 from spikemesh._spikes.lags import windows
 from spikemesh._spikes.paper.buckets import Mask, Samples
 from spikemesh._spikes.paper.covariances import LAGS, noise_samples, segments
+from spikemesh._spikes.scoring import TOLERANCE_S, match
 
 _EPOCH = RATE_HZ // 2
 
@@ -38,13 +39,8 @@ def average_event(signals: Floats, events: Samples, length: int = _EPOCH) -> Flo
 
 
 def count_shared(first: Samples, second: Samples) -> int:
-    """How many events of two sorted lists pair off within 0.2 s."""
-    i = j = n = 0
-    while i < len(first) and j < len(second):
-        if abs(first[i] - second[j]) <= 20:
-            i, j, n = i + 1, j + 1, n + 1
-        elif first[i] < second[j]:
-            i += 1
-        else:
-            j += 1
-    return n
+    """How many events pair off between two sorted lists.
+
+    Comparing bucket by bucket would count a spike on a border as two disagreements.
+    """
+    return int((match(first, np.zeros(len(first)), second, TOLERANCE_S * RATE_HZ) >= 0).sum())

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
 
 from joblib import Parallel, cpu_count, delayed
 
@@ -30,7 +30,7 @@ def run_here(
     subjects: Sequence[Subject], design: Design, jobs: int | None, progress: Progress
 ) -> Results:
     """One process a subject. Cores that are left over become threads, which share its memory."""
-    cores = min(jobs or cpu_count(), cpu_count())
+    cores = jobs or cpu_count()
     processes = min(cores, len(subjects), jobs or _subjects_in_memory())
     threads = min(cores // processes, _MOST_THREADS)
     if processes == 1:
@@ -52,7 +52,7 @@ def run_here(
 def _in_processes(
     subjects: Sequence[Subject], design: Design, processes: int, threads: int
 ) -> Results:
-    parallel = Parallel(processes, "loky", "generator_unordered", batch_size=1)
+    parallel = Parallel(processes, "loky", "generator_unordered", batch_size=cast(Any, 1))
     return cast(Results, parallel(delayed(analyse)(each, design, threads) for each in subjects))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from spikemesh._eeg.source import Floats
 from spikemesh._study.bayes import BetaModel, Posterior
-from spikemesh._study.design import Design
+from spikemesh._study.design import FEWEST_PAIRS, Design
 from spikemesh._study.impairments import LEVELS
 from spikemesh._study.outcome import Cost, Exclusion, Outcome, Trial
 
@@ -82,10 +82,8 @@ class Summary:
 
     def offering(self, distance_cm: float) -> int:
         """How many subjects' caps offer the distance."""
-        return sum(
-            any(trial.distance_cm == distance_cm and trial.electrodes for trial in outcome.trials)
-            for outcome in self.outcomes
-        )
+        index = self.design.distances_cm.index(distance_cm)
+        return sum(each.profile.pairs_offered[index] >= FEWEST_PAIRS for each in self.outcomes)
 
     def losses(self, method: str, distance_cm: float, impairment: str, measure: str) -> Floats:
         """How far the mean of a measure falls at each of the impairment's levels."""

@@ -31,4 +31,4 @@ def noise_samples(usable: Mask, marks: Samples) -> Mask:
     quiet = usable.copy()
     spiking = (marks[:, None] + np.arange(-LAGS // 2, LAGS // 2)).ravel()
     quiet[spiking[(spiking >= 0) & (spiking < len(quiet))]] = False
-    return minimum_filter1d(quiet, LAGS, mode="constant", origin=(LAGS - 1) // 2)
+    return minimum_filter1d(quiet, LAGS, mode="constant", origin=(LAGS - 1) // 2).astype(bool)

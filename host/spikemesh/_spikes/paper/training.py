@@ -44,14 +44,15 @@ class PaperTraining:
         count = signals.shape[1]
         spoilt = np.any([artefacts(signals[row]) | missing(signals[row]) for row in good], axis=0)
         usable = np.repeat(~spoilt, BUCKET)[:count]
-        given = np.unique(marks)
+        given = np.sort(marks)
+        given = given[np.diff(given, prepend=-LAGS) > LAGS // 2]
         inside = given[(given >= LAGS // 2) & (given <= count - LAGS // 2)]
         self.marks = inside[usable[inside - LAGS // 2] & usable[inside + LAGS // 2 - 1]]
         if len(self.marks) < FEWEST_MARKS:
             raise SpikemeshError(
-                f"Only {len(self.marks)} of {len(given)} marks are usable, and the paper's method "
-                f"needs {FEWEST_MARKS}. It leaves out marks in gaps, and where the EEG passes "
-                f"{PEAK_LIMIT_UV} µV or {RMS_LIMIT_UV} µV rms. Mark more spikes."
+                f"Only {len(self.marks)} of {len(marks)} marks are usable, and the paper's method "
+                f"needs {FEWEST_MARKS}. It leaves out repeats, and marks in gaps or where the "
+                f"EEG passes {PEAK_LIMIT_UV} µV or {RMS_LIMIT_UV} µV rms. Mark more spikes."
             )
         self.folds = split(usable, self.marks)
         self._noise_samples = [
@@ -124,7 +125,7 @@ class PaperTraining:
     def _background(self, held_out: int | None) -> Mask:
         """The training buckets that no mark's response reaches."""
         training = (self.folds >= 0) & (self.folds != held_out)
-        return in_buckets(noise_samples(training, self._given_marks)).all(axis=1)
+        return in_buckets(noise_samples(training, self._given_marks)).min(axis=1)
 
 
 def unit_signals(signals: Signals, weights: Floats) -> Signals:
