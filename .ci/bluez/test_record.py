@@ -35,7 +35,7 @@ cp recording share
 """
 
 
-async def run_guest(rig, share, work):
+async def run_guest(rig: Rig, share: Path, work: Path) -> None:
     links = [unit.link for unit in rig.units]
     socket = work / "adapter"
     loop = asyncio.get_running_loop()
@@ -50,7 +50,7 @@ async def run_guest(rig, share, work):
         await asyncio.sleep(0.5)
 
 
-async def drop_once_recording(rig, dropped_s):
+async def drop_once_recording(rig: Rig, dropped_s: list[float]) -> None:
     """End one connection after both have been up for a while."""
     while not all(unit.link.connection for unit in rig.units):
         await asyncio.sleep(0.5)
@@ -60,7 +60,7 @@ async def drop_once_recording(rig, dropped_s):
 
 
 @pytest.mark.timeout(PATIENCE_S + 60)
-def test_two_units_are_recorded_whole_and_in_step_across_a_lost_connection(tmp_path):
+def test_two_units_are_recorded_whole_and_in_step_across_a_lost_connection(tmp_path: Path) -> None:
     played = signal.sosfiltfilt(BAND, np.random.default_rng(0).normal(0, 60, (2, RATE_HZ * 1000)))
     source = ArraySource(played, RATE_HZ, [Channel(*pair) for pair in PAIRS])
     share = tmp_path / "share"
@@ -69,7 +69,7 @@ def test_two_units_are_recorded_whole_and_in_step_across_a_lost_connection(tmp_p
     (share / "job").write_text(JOB)
     dropped_s = []
 
-    async def run(rig):
+    async def run(rig: Rig) -> None:
         dropping = asyncio.create_task(drop_once_recording(rig, dropped_s))
         await run_guest(rig, share, tmp_path)
         dropping.cancel()

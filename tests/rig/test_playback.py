@@ -27,8 +27,9 @@ def test_values_are_held_before_the_file_and_in_its_gaps():
     signal_uv = np.repeat([5.0, 9.0, np.nan, 2.0], 200)
     times_s = np.array([-30, -0.5, 1.5, 2.5, 3.5, 4.5])
     assert playing(signal_uv, 200, None).filtered_uv(times_s, 250) == pytest.approx(5)
-    played_uv = playing(signal_uv, 200, 0).filtered_uv(times_s, 250)
-    assert played_uv == pytest.approx([5, 5, 9, 9, 2, 2], abs=1e-4)
+    playback = playing(signal_uv, 200, 0)
+    assert playback.filtered_uv(times_s, 250) == pytest.approx([5, 5, 9, 9, 2, 2], abs=1e-4)
+    assert playback.filtered_uv(times_s + 100, 250) == pytest.approx(2)
 
 
 def test_the_adc_clock_wanders_stays_within_half_a_percent_and_can_be_inverted():

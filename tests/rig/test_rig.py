@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -12,7 +13,9 @@ from spikemesh._eeg.source import ArraySource, Channel
 from spikemesh._recording.course import Settings
 from spikemesh._recording.recorder import Recorder
 from spikemesh._recording.recording import open_recording
+from spikemesh._rig import provisioning
 from spikemesh._rig.home import add_home_faults
+from spikemesh._rig.interpreter import find_interpreter
 from spikemesh._rig.rig import Rig
 from spikemesh._rig.setup import UnitSetup
 
@@ -89,6 +92,18 @@ def test_a_seed_gives_the_same_recording_to_the_bit(tmp_path):
     first = recorded("first", 3)
     assert np.array_equal(first, recorded("again", 3))
     assert not np.array_equal(first, recorded("other", 4))
+
+
+def test_without_viper_the_recording_is_the_same_to_the_bit(tmp_path, monkeypatch):
+    with playing(1) as rig:
+        expected = record(rig, tmp_path / "viper", 5)
+    plain = replace(find_interpreter(), mpy=find_interpreter().mpy & 0x3FF)
+    if plain.is_32_bit:
+        pytest.skip("on 32 bits, ordinary integers of this size would allocate")
+    monkeypatch.setattr(provisioning, "find_interpreter", lambda: plain)
+    with playing(1) as rig:
+        assert "@micropython" not in (rig.units[0].filesystem / "a/unit/kernels.py").read_text()
+        assert np.array_equal(record(rig, tmp_path / "plain", 5), expected)
 
 
 def test_the_conversions_do_not_depend_on_when_the_unit_is_looked_at():

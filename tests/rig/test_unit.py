@@ -125,17 +125,22 @@ def test_a_unit_that_is_stuck_in_a_loop_ends_when_the_host_is_killed(tmp_path):
     pytest.fail("the unit outlived its host")
 
 
-def test_an_interpreter_that_cannot_run_is_named_with_its_last_words(tmp_path, monkeypatch):
-    monkeypatch.setenv("SPIKEMESH_ARM_MICROPYTHON", "sh -c 'echo no viper here'")
-    with (
-        Rig(None, [UnitSetup(filesystem=tmp_path)]) as rig,
-        pytest.raises(SpikemeshError, match=r"MicroPython ended.*no viper here"),
-    ):
-        rig.wait(2)
+def test_a_process_that_dies_is_reported_with_its_last_words(board):
+    board.run("print('last words')")
+    psutil.Process(board.unit.pid).kill()
+    with pytest.raises(SpikemeshError, match=r"MicroPython ended.*last words"):
+        board.rig.wait(2)
+
+
+@pytest.mark.parametrize("command", ["no-such-program", "false", "echo"])
+def test_a_program_that_is_not_micropython_is_refused(monkeypatch, command):
+    monkeypatch.setenv("SPIKEMESH_MICROPYTHON", command)
+    with pytest.raises(SpikemeshError, match=f"cannot use {command} as MicroPython"):
+        Rig(None, 1)
 
 
 def test_without_an_interpreter_the_remedy_is_given(monkeypatch):
-    monkeypatch.delenv("SPIKEMESH_ARM_MICROPYTHON", raising=False)
+    monkeypatch.delenv("SPIKEMESH_MICROPYTHON", raising=False)
     monkeypatch.setattr(interpreter.importlib.util, "find_spec", lambda name: None)
     monkeypatch.setenv("PATH", "")
     with pytest.raises(SpikemeshError, match="`micropython` on the PATH"):

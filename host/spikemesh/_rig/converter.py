@@ -14,9 +14,9 @@ from spikemesh._rig.truth import TICKS_PERIOD, Boot, Conversions
 
 # These agree with micropython/virtual/processor.py.
 MISSED, ZERO_STAMP = -1, -2
-RECORD_BYTES = 24
+_TIMING_BYTES, _FRAME_BYTES = 8, 15
+RECORD_BYTES = _TIMING_BYTES + _FRAME_BYTES
 _MOST_IN_A_WINDOW = 128
-_RECORD = np.dtype([("edge", "<i4"), ("latency", "<i4"), ("frame", "u1", 16)])
 
 _BLOCK = 4096
 
@@ -43,7 +43,7 @@ class Converter:
         self._spoiled: list[tuple[int, int, int]] = []
         self._first = 0
         self._edges_us: list[int] = []
-        self._records = b""
+        self._timing = self._frames = b""
         self._codes = np.zeros(0, np.int32)
 
     def configure(self, state: ChipState, restarted: bool, boot: Boot, time_s: float) -> None:
@@ -84,7 +84,7 @@ class Converter:
         self._edges_us = []
 
     def window(self, boot: Boot, until_us: int) -> tuple[int, bytes]:
-        """How far the next window may reach, and its records."""
+        """How far the next window may reach, and its conversions' timing and frames."""
         if self._running is None:
             return until_us, b""
         if not 0 <= self._next - self._first < len(self._edges_us):
@@ -93,7 +93,8 @@ class Converter:
         last = min(start + _MOST_IN_A_WINDOW, _BLOCK) - 1
         until_us = min(until_us, self._edges_us[last])
         stop = bisect_right(self._edges_us, until_us, start)
-        return until_us, self._records[start * RECORD_BYTES : stop * RECORD_BYTES]
+        timing = self._timing[start * _TIMING_BYTES : stop * _TIMING_BYTES]
+        return until_us, timing + self._frames[start * _FRAME_BYTES : stop * _FRAME_BYTES]
 
     def consume(self, until_us: int) -> None:
         if self._running is None or not self._edges_us:
@@ -112,20 +113,19 @@ class Converter:
         period_s = (edges_s[-1] - edges_s[0]) / (_BLOCK - 1)
         edges_us = boot.uptimes_us(edges_s)
 
-        records = np.zeros(_BLOCK, _RECORD)
-        records["edge"] = edges_us % TICKS_PERIOD
-        records["latency"] = np.minimum(self._latencies_us(rng), 0.8e6 * period_s)
+        latencies_us = np.minimum(self._latencies_us(rng), 0.8e6 * period_s)
         self._spoiled = [spoiled for spoiled in self._spoiled if spoiled[1] > first]
         for start, stop, how in self._spoiled:
-            records["latency"][max(start - first, 0) : stop - first] = how
+            latencies_us[max(start - first, 0) : stop - first] = how
         codes = self._front_end.codes(numbers, edges_s - 1.5 * period_s, rng)
-        frames = records["frame"]
+        frames = np.empty((_BLOCK, _FRAME_BYTES), np.uint8)
         frames[:, :3] = list(self._front_end.status().to_bytes(3))
         big_endian = codes.astype(">i4").view(np.uint8).reshape(_BLOCK, -1, 4)
-        frames[:, 3:15] = big_endian[:, :, 1:].reshape(_BLOCK, -1)
+        frames[:, 3:] = big_endian[:, :, 1:].reshape(_BLOCK, -1)
 
         self._edges_us = edges_us.tolist()
-        self._records = records.tobytes()
+        timing = np.column_stack([edges_us % TICKS_PERIOD, latencies_us])
+        self._timing, self._frames = timing.astype("<i4").tobytes(), frames.tobytes()
         self._codes = codes[:, 0]
 
     def _latencies_us(self, rng: np.random.Generator) -> NDArray[np.float64]:

@@ -1,17 +1,22 @@
-"""Which MicroPython the rig runs."""
+"""Which MicroPython the rig runs, and what it can do."""
 
 import importlib.util
 import os
 import shlex
 import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from spikemesh._errors import SpikemeshError
 
-# The Pico 2 W's: architecture 7, version 6.3.
-_ARMV7EMSP_MPY = 7 << 10 | 3 << 8 | 6
+_REMEDY = (
+    "Install MicroPython's unix port, version 1.25 or later, as `micropython` on the PATH, or name "
+    "it in SPIKEMESH_MICROPYTHON."
+)
+_PROBE = "import sys, vfs; print(sys.implementation._mpy, sys.maxsize)"
 # The wheel's own `micropython` script would go through `site`, which takes several times as long.
 _RUN_WHEEL = (
     "import sys; sys.path.append(sys.argv.pop(1)); import micropython_run;"
@@ -22,21 +27,41 @@ _RUN_WHEEL = (
 @dataclass(frozen=True)
 class Interpreter:
     command: tuple[str, ...]
-    heap_bytes: int
-    mpy: int | None = None
-    """If set, units get the firmware compiled for this `sys.implementation._mpy`."""
+    mpy: int
+    """Its `sys.implementation._mpy`."""
+    is_32_bit: bool
+
+    @property
+    def architecture(self) -> int:
+        """The number of the machine code that it emits, or 0 if it has no viper."""
+        return self.mpy >> 10 & 0xF
+
+    @property
+    def heap_bytes(self) -> int:
+        return (128 if self.is_32_bit else 256) * 1024
 
 
 def find_interpreter() -> Interpreter:
-    if command := os.environ.get("SPIKEMESH_ARM_MICROPYTHON"):
-        return Interpreter(tuple(shlex.split(command)), 128 * 1024, _ARMV7EMSP_MPY)
+    if command := os.environ.get("SPIKEMESH_MICROPYTHON"):
+        return _probe(tuple(shlex.split(command)))
     wheel = importlib.util.find_spec("micropython_run")
     if wheel and wheel.origin:
         folder = str(Path(wheel.origin).parent)
-        return Interpreter((sys.executable, "-I", "-S", "-c", _RUN_WHEEL, folder), 256 * 1024)
+        return _probe((sys.executable, "-I", "-S", "-c", _RUN_WHEEL, folder))
     if program := shutil.which("micropython"):
-        return Interpreter((program,), 256 * 1024)
-    raise SpikemeshError(
-        "The virtual rig needs MicroPython, and none is packaged for this system. "
-        "Install its unix port, version 1.25 or later, as `micropython` on the PATH."
-    )
+        return _probe((program,))
+    raise SpikemeshError(f"The virtual rig needs MicroPython, and finds none. {_REMEDY}")
+
+
+@cache
+def _probe(command: tuple[str, ...]) -> Interpreter:
+    try:
+        answer = subprocess.run(
+            [*command, "-c", _PROBE], stdin=subprocess.DEVNULL, capture_output=True, check=True
+        )
+        mpy, largest = map(int, answer.stdout.split())
+    except (OSError, ValueError, subprocess.CalledProcessError) as error:
+        raise SpikemeshError(
+            f"The virtual rig cannot use {command[0]} as MicroPython. {_REMEDY}"
+        ) from error
+    return Interpreter(command, mpy, largest < 2**32)

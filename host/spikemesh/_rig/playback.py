@@ -39,6 +39,7 @@ class Playback:
         self.start_s: float | None = None
         self._source = source
         self._channel = channel
+        self._before_gaps_uv: dict[int, float] = {}
 
     def filtered_uv(self, centres_s: NDArray[np.float64], adc_hz: float) -> NDArray[np.float64]:
         """The signal through a sinc³ filter centred on each of the rising true times."""
@@ -66,5 +67,9 @@ class Playback:
         if present.all():
             return samples
         if not present[0]:
-            samples[0] = self._first_uv
+            earlier = [index for index in self._before_gaps_uv if index < start]
+            samples[0] = self._before_gaps_uv[max(earlier)] if earlier else self._first_uv
+        if present.any() and not present[-1]:
+            last = np.flatnonzero(present)[-1]
+            self._before_gaps_uv[start + int(last)] = samples[last]
         return samples[np.maximum.accumulate(np.where(present, np.arange(len(samples)), 0))]

@@ -1,6 +1,5 @@
 """One boot of a unit: a MicroPython process, and the pipes to it."""
 
-import fcntl
 import json
 import os
 import select
@@ -9,8 +8,16 @@ import subprocess
 from pathlib import Path
 from typing import IO, Any
 
+from spikemesh._eeg.text import one_line
 from spikemesh._errors import SpikemeshError
 from spikemesh._rig.converter import RECORD_BYTES
+
+try:
+    import fcntl
+except ImportError:
+    raise SpikemeshError(
+        "The virtual rig needs Linux or macOS. On Windows, run this command in WSL."
+    ) from None
 
 _LAUNCH = Path(__file__).parent / "micropython" / "launch.py"
 # These agree with micropython/virtual/processor.py and wire.py.
@@ -105,6 +112,6 @@ class BoardProcess:
         size = os.fstat(self._console.fileno()).st_size
         tail = os.pread(self._console.fileno(), 600, max(size - 600, 0)).decode(errors="replace")
         return SpikemeshError(
-            f"A virtual unit's MicroPython {what}. The rig needs the unix port, version 1.25 or "
-            f"later, with its viper emitter. Its last output was: {tail.strip() or 'nothing'}"
+            f"A virtual unit's MicroPython {what}. Check any change to the firmware, and run the "
+            f"command again. Its last output was: {one_line(tail) or 'nothing'}"
         )

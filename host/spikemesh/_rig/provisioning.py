@@ -6,24 +6,23 @@ from functools import cache
 from pathlib import Path
 
 from spikemesh._firmware_files import firmware_folder
-from spikemesh._flashing.boards import BOARDS
+from spikemesh._flashing.boards import board_named
 from spikemesh._flashing.build import PACKAGE, build_firmware, firmware_name
 from spikemesh._flashing.contents import encode_identity
 from spikemesh._link.registry import RegisteredUnit
-from spikemesh._rig.interpreter import find_interpreter
+from spikemesh._progress import no_progress
+from spikemesh._rig.interpreter import Interpreter, find_interpreter
+from spikemesh._rig.without_viper import without_viper
 
 _SLOT = "a"
+_ARMV7EMSP, _ARMV7EMDP = 7, 8
 
 
 def provision(filesystem: Path, unit: RegisteredUnit) -> None:
     slot = filesystem / _SLOT
-    if (mpy := find_interpreter().mpy) is None:
-        ignored = shutil.ignore_patterns("__pycache__")
-        shutil.copytree(firmware_folder() / PACKAGE, slot / PACKAGE, ignore=ignored)
-    else:
-        for name, module in _compiled(unit.board, mpy).items():
-            (slot / name).parent.mkdir(parents=True, exist_ok=True)
-            (slot / name).write_bytes(module)
+    for name, module in _modules(unit.board, find_interpreter()).items():
+        (slot / name).parent.mkdir(parents=True, exist_ok=True)
+        (slot / name).write_bytes(module)
     (slot / "build.json").write_text(json.dumps({"firmware": firmware_name()}))
     shutil.copyfile(firmware_folder() / "main.py", filesystem / "main.py")
     (filesystem / "slot").write_text(_SLOT)
@@ -32,6 +31,14 @@ def provision(filesystem: Path, unit: RegisteredUnit) -> None:
 
 
 @cache
-def _compiled(board_name: str, mpy: int) -> dict[str, bytes]:
-    (board,) = (board for board in BOARDS if board.name == board_name)
-    return build_firmware(board, mpy, lambda *_: None).modules
+def _modules(board_name: str, interpreter: Interpreter) -> dict[str, bytes]:
+    """On 32-bit ARM they are the very files that a Pico 2 W gets. Elsewhere they are source."""
+    if interpreter.architecture in (_ARMV7EMSP, _ARMV7EMDP):
+        mpy = interpreter.mpy & 0x3FF | _ARMV7EMSP << 10
+        return build_firmware(board_named(board_name), mpy, no_progress).modules
+    modules: dict[str, bytes] = {}
+    for path in (firmware_folder() / PACKAGE).rglob("*.py"):
+        source = path.read_text("utf-8")
+        source = source if interpreter.architecture else without_viper(source)
+        modules[path.relative_to(firmware_folder()).as_posix()] = source.encode()
+    return modules

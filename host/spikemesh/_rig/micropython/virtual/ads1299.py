@@ -1,6 +1,5 @@
 """The ADS1299-4's serial interface (TI SBAS499C, section 9.5). The rig does its analogue part."""
 
-import micropython
 from micropython import const
 
 from . import processor, wire
@@ -20,19 +19,12 @@ _AT_RESET = bytes.fromhex("3c96c06000 61616161 00000000 00000000000000 0f000000"
 _READ_ONLY = (0x00, 0x09, 0x0A, 0x0B, 0x0C, 0x12, 0x13)
 _LOFF_STATP = const(0x12)
 _LOFF_STATN = const(0x13)
-_FRAME_BYTES = const(15)
 
 _POWER_ON_US = const(128_000)  # 2^18 tCLK
 _AFTER_RESET_US = const(9)  # 18 tCLK
 _DECODE_NS = const(1953)  # 4 tCLK
 
-
-@micropython.viper
-def _copy_frame(target, length: int, source, at: int, end: int):  # noqa: ANN001, ANN202
-    into = ptr8(target)  # noqa: F821
-    frames = ptr8(source)  # noqa: F821
-    for index in range(length):
-        into[index] = frames[at + index] if at + index < end else 0
+_frames = processor.frames
 
 
 class Ads1299:
@@ -73,10 +65,13 @@ class Ads1299:
                 received[index] = answer
 
     def _shift_out_frame(self, received: bytearray) -> None:
-        at = 4 * (processor.latest * processor.RECORD_WORDS + 2)
-        length = len(received)
-        _copy_frame(received, length, processor.records, at + self._position, at + _FRAME_BYTES)
-        self._position += length
+        position = self._position
+        self._position = position + len(received)
+        present = max(processor.FRAME_BYTES - position, 0)
+        _frames.seek(processor.latest * processor.FRAME_BYTES + position)
+        if _frames.readinto(received, present) < len(received):
+            for index in range(present, len(received)):
+                received[index] = 0
 
     def _exchange(self, byte: int, after_ns: int, byte_ns: int) -> int:
         if not self._powered or processor.uptime_us() + after_ns // 1000 < self._deaf_until_us:
@@ -131,10 +126,10 @@ class Ads1299:
     def _read_register(self, address: int) -> int:
         if address not in (_LOFF_STATP, _LOFF_STATN):
             return self._registers[address]
-        status = bytearray(3)
-        at = 4 * (processor.latest * processor.RECORD_WORDS + 2)
-        _copy_frame(status, 3, processor.records, at, at + 3)
-        return int.from_bytes(status, "big") >> (12 if address == _LOFF_STATP else 4) & 0xFF
+        _frames.seek(processor.latest * processor.FRAME_BYTES)
+        return (
+            int.from_bytes(_frames.read(3), "big") >> (12 if address == _LOFF_STATP else 4) & 0xFF
+        )
 
     def _begin_transaction(self) -> None:
         self._command = self._remaining = None

@@ -1,11 +1,10 @@
 """A W25Q128JV-like SPI NOR flash, kept in a file that outlives the board's power.
 
-The file holds each bit inverted, so that an erased chip is an empty file.
+The file ends after the last page that was ever programmed, so a new chip is an empty file.
 """
 
 import random
 
-import micropython
 from micropython import const
 
 from . import processor, wire
@@ -26,24 +25,7 @@ _SECTOR = const(4096)
 _PROGRAM_US = (400, 3000)
 _ERASE_US = (45_000, 400_000)
 _SLOW_ONE_IN = const(50)
-_BLANK_PAGE = bytes(_PAGE)
-
-
-@micropython.viper
-def _invert(buffer, present: int, length: int):  # noqa: ANN001, ANN202
-    data = ptr8(buffer)  # noqa: F821
-    for index in range(length):
-        data[index] = data[index] ^ 0xFF if index < present else 0xFF
-
-
-@micropython.viper
-def _program(page, start: int, source, count: int):  # noqa: ANN001, ANN202
-    """Programming only clears bits, and wraps at the end of the page."""
-    cells = ptr8(page)  # noqa: F821
-    data = ptr8(source)  # noqa: F821
-    for index in range(count):
-        at = (start + index) & 0xFF
-        cells[at] = cells[at] | (data[index] ^ 0xFF)
+_BLANK_PAGE = b"\xff" * _PAGE
 
 
 class NorFlash:
@@ -159,9 +141,18 @@ class NorFlash:
         if count < len(data):
             data[count] |= random.getrandbits(8)
             count += 1
-        self._load_page(address & -_PAGE)
-        _program(self._page, address + excess, data, count)
-        self._store_page(address & -_PAGE, self._page)
+        self._program(address + excess & 0xFF | address & -_PAGE, data[:count])
+
+    def _program(self, address: int, data: bytearray) -> None:
+        """Programming only clears bits, and wraps at the end of the page."""
+        page, start = self._page, address % _PAGE
+        self._read_into(page, address - start)
+        if page[start : start + len(data)] == _BLANK_PAGE[: len(data)]:
+            page[start : start + len(data)] = data
+        else:
+            for index, byte in enumerate(data):
+                page[(start + index) % _PAGE] &= byte
+        self._store_page(address - start, page)
 
     def _erase(self, start: int, share: float) -> None:
         """An erase that is cut short leaves a share of the bytes erased, all over the sector."""
@@ -169,10 +160,10 @@ class NorFlash:
             if share >= 1:
                 self._store_page(address, _BLANK_PAGE)
                 continue
-            self._load_page(address)
+            self._read_into(self._page, address)
             for index in range(_PAGE):
                 if random.random() < share:
-                    self._page[index] = 0
+                    self._page[index] = 0xFF
             self._store_page(address, self._page)
 
     def _address(self, request: bytearray) -> int:
@@ -183,14 +174,14 @@ class NorFlash:
         if address < self._used:
             self._file.seek(address)
             present = self._file.readinto(received)
-        _invert(received, present, len(received))
-
-    def _load_page(self, address: int) -> None:
-        self._page[:] = _BLANK_PAGE
-        self._file.seek(address)
-        self._file.readinto(self._page)
+        while present < len(received):
+            count = min(len(received) - present, _PAGE)
+            received[present : present + count] = _BLANK_PAGE[:count]
+            present += count
 
     def _store_page(self, address: int, page: bytes) -> None:
-        self._file.seek(address)
+        self._file.seek(min(address, self._used))
+        for _ in range(self._used, address, _PAGE):
+            self._file.write(_BLANK_PAGE)
         self._file.write(page)
         self._used = max(self._used, address + _PAGE)

@@ -5,6 +5,7 @@ crystal's microseconds from the window's start, so that it stays a small integer
 interrupt handler can read the ticks without allocating.
 """
 
+import io
 import json
 import struct
 import sys
@@ -15,8 +16,7 @@ from micropython import const, heap_lock, heap_unlock
 from . import wire
 
 TICKS_MASK = const(0x3FFFFFFF)
-# A conversion is six words: the time of its DRDY edge, the interrupt's latency, and its frame.
-RECORD_WORDS = const(6)
+FRAME_BYTES = const(15)
 _MOST_CONVERSIONS = const(128)
 _MISSED = const(-1)
 _ZERO_STAMP = const(-2)
@@ -30,9 +30,10 @@ _interrupt_queue = _board["interrupt_queue"]
 
 now = 0
 window_start_us = wire.settings["uptime_us"]
-records = array("i", bytes(4 * RECORD_WORDS * (_MOST_CONVERSIONS + 1)))
+frames = io.BytesIO(FRAME_BYTES * (_MOST_CONVERSIONS + 1))
+"""The window's frames, as a stream because reading one allocates nothing."""
 latest = 0
-"""The newest conversion's place in `records`. Place 0 keeps the last of the window before."""
+"""The newest conversion's place in `frames`. Place 0 keeps the last of the window before."""
 on_drdy = None
 drdy_pin = None
 inputs = {}
@@ -43,7 +44,11 @@ keyboard_interrupt = False
 events = (0, 0, b"")
 """This window's connection events: the first one's time, the interval, and their capacities."""
 
-_arrivals = memoryview(records)[RECORD_WORDS:]
+# For each conversion, the time of its DRDY edge and the latency of its interrupt.
+_timing = array("i", range(2 * _MOST_CONVERSIONS))
+_arriving = bytearray(FRAME_BYTES * _MOST_CONVERSIONS)
+frames.write(_arriving)
+frames.write(_arriving, FRAME_BYTES)
 _header = bytearray(_HEADER_BYTES)
 _until = _due = _count = _start_ticks = 0
 _ticks_offset = _ms_offset = _ms_remainder = 0
@@ -123,13 +128,13 @@ def _take_interrupts(target: int) -> None:
     global now, latest, _due, _in_interrupt, _stamp_mask, on_drdy
     due = _until
     while latest < _count:
-        at = (latest + 1) * RECORD_WORDS
-        edge = (records[at] - _start_ticks) & TICKS_MASK
+        at = latest + latest
+        edge = (_timing[at] - _start_ticks) & TICKS_MASK
         if edge > target:
             due = edge
             break
         latest += 1
-        latency = records[at + 1]
+        latency = _timing[at + 1]
         if on_drdy is None or latency == _MISSED:
             continue
         if latency == _ZERO_STAMP:
@@ -176,13 +181,16 @@ def _next_window(wake: int) -> int:
 def _open_window() -> None:
     global latest, events, _until, _due, _count, _inputs_due
     global _start_ticks, _ticks_offset, _ms_offset, _ms_remainder
-    if latest:
-        at = latest * RECORD_WORDS
-        records[:RECORD_WORDS] = records[at : at + RECORD_WORDS]
+    frames.seek(latest * FRAME_BYTES)
+    frames.readinto(_arriving, FRAME_BYTES)
+    frames.seek(0)
+    frames.write(_arriving, FRAME_BYTES)
     latest = _due = 0
     wire.receive(_header, _HEADER_BYTES)
     _until, first_event, interval, event_count, _count, length = struct.unpack(_HEADER, _header)
-    wire.receive(_arrivals, 4 * RECORD_WORDS * _count)
+    wire.receive(_timing, 8 * _count)
+    wire.receive(_arriving, FRAME_BYTES * _count)
+    frames.write(_arriving, FRAME_BYTES * _count)
     events = (first_event, interval, wire.down.read(event_count))
     _inputs_due = wire.down.read(length)
     _start_ticks = window_start_us & TICKS_MASK
