@@ -1,0 +1,90 @@
+"""The test vectors in docs/protocol.md. They are also the fixture that version 1 must always open."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from spikemesh_protocol import (
+    Clock,
+    Download,
+    Event,
+    FrameKind,
+    LossCause,
+    Lost,
+    Profile,
+    Session,
+    State,
+    _layouts,
+    build_frame,
+    pack_samples,
+    split_frame,
+)
+from tests.protocol import by_the_book as book
+
+TEXT = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
+VECTORS = {
+    name: bytes.fromhex(digits)
+    for name, digits in re.findall(
+        r"^([a-z][a-z_0-9]+) += ((?:[0-9a-f]{2}\s+)+)", TEXT, re.MULTILINE
+    )
+}
+SIGNAL = [100, 103, 98, 98, 120, -5]
+
+
+@pytest.fixture
+def session():
+    return Session(VECTORS["unit_key"], VECTORS["hello"], VECTORS["host_nonce"])
+
+
+def test_the_vectors_follow_from_the_text():
+    expected = {
+        "hello": book.HELLO,
+        "frame_key": book.derive(1),
+        "session_key": book.SESSION_KEY,
+        "status": book.status(0, 41, 43, 23),
+        "clock": book.clock(2, 10_500_000, 5000),
+        "gone": book.gone(3, 41, 42),
+        "sealed_frame": book.frame(42, 3, VECTORS["frame_body"]),
+    }
+    assert {name: VECTORS[name] for name in expected} == expected
+    assert book.unpack_samples(VECTORS["packed"], 6) == SIGNAL
+
+
+def test_the_host_sends_and_reads_the_vectors(session):
+    commands = {
+        "open": session.open(),
+        "start": session.start(7, Profile.WIDE_BAND),
+        "poll": session.poll(41, 0),
+        "fetch": session.fetch(41, 0b11),
+        "repair": session.repair(42, 0b100),
+    }
+    assert all(command.packet == VECTORS[name] for name, command in commands.items())
+    status = session.reply(commands["open"], VECTORS["status"])
+    assert (status.state, status.boot, status.firmware) == (State.RECORDING, 3, "0.1.0")
+
+    download = Download(session, status)
+    assert download.receive(VECTORS["clock"]) == [Clock(2, 10_500_000, 10_520_000, False)]
+    assert download.receive(VECTORS["gone"]) == [Lost(41, 42, LossCause.BACKLOG_FULL)]
+    fragments = [VECTORS[f"fragment_{position}"] for position in range(4)]
+    assert split_frame(42, VECTORS["sealed_frame"], 23) == fragments
+    (frame,) = [item for fragment in fragments for item in download.receive(fragment)]
+    samples = frame.content
+    assert (samples.assignment, samples.first_sample, samples.stamp_us) == (7, 2400, 9_608_123)
+    assert (samples.stamp_sample, samples.values().tolist()) == (2402, SIGNAL)
+    assert pack_samples(SIGNAL) == VECTORS["packed"]
+    assert build_frame(Event(FrameKind.BUTTON, 7, 10_000_000)) == VECTORS["button_body"]
+
+
+def test_the_text_names_every_uuid_field_and_enumerated_value():
+    for name, value in vars(_layouts).items():
+        if name.endswith("_UUID"):
+            assert value in TEXT
+        elif isinstance(value, _layouts.Struct):
+            assert [
+                field.name
+                for field in value.subcons
+                if field.name and f"`{field.name}`" not in TEXT
+            ] == []
+        elif isinstance(value, type) and value.__module__ == _layouts.__name__:
+            assert [each for each in value if f"{each.value} `{each.name}`" not in TEXT] == []
