@@ -13,6 +13,10 @@ import time
 
 import machine
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _MOST_TRIES = 3
 _PROVEN = "proven"
 _IMPORT_GARBAGE_BYTES = 4096  # collecting this often leaves the heap in one piece
@@ -44,7 +48,7 @@ def fall_back(slot: str) -> bool:
 
 def describe(error: Exception) -> str:
     """The last two lines of the traceback, which say what happened and where."""
-    trace = io.StringIO()
+    trace: Any = io.StringIO()  # the stubs leave its methods out
     sys.print_exception(error, trace)
     print(trace.getvalue())
     lines = [line.strip() for line in trace.getvalue().strip().split("\n")]

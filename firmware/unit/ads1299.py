@@ -1,10 +1,11 @@
 """The ADS1299, by its registers (datasheet SBAS499C). One channel, gain 24, 250 a second."""
 
-from time import sleep_ms, sleep_us, ticks_us
+from time import sleep_ms, sleep_us
 
 from micropython import const
 
 from . import wire
+from .clock import ticks_us
 from .kernels import keep_reading
 
 TYPE_CHECKING = False

@@ -6,6 +6,7 @@ import machine
 from micropython import const
 
 from . import files
+from .clock import ticks_add, ticks_diff, ticks_ms
 from .unit import Unit
 
 TYPE_CHECKING = False
@@ -44,10 +45,10 @@ def _loop(unit: Unit, watchdog: machine.WDT, on_healthy: "Callable[[], None]", s
     Some then leave at once, and those tell the host the time.
     """
     dither = seed & 0xFFFF
-    seconds, next_second_ms = 0, time.ticks_ms()
+    seconds, next_second_ms = 0, ticks_ms()
     while True:
-        if time.ticks_diff(time.ticks_ms(), next_second_ms) >= 0:
-            next_second_ms = time.ticks_add(next_second_ms, 1000)
+        if ticks_diff(ticks_ms(), next_second_ms) >= 0:
+            next_second_ms = ticks_add(next_second_ms, 1000)
             watchdog.feed()
             unit.each_second()
             if unit.is_spent:

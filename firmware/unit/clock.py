@@ -2,27 +2,39 @@
 
 import time
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+# The stubs make ticks opaque, but viper and its arrays take them as the integers that they are.
+_time: "Any" = time
+ticks_us: "Callable[[], int]" = _time.ticks_us
+ticks_ms: "Callable[[], int]" = _time.ticks_ms
+ticks_add: "Callable[[int, int], int]" = _time.ticks_add
+ticks_diff: "Callable[[int, int], int]" = _time.ticks_diff
+
 
 class Clock:
     """Call `advance` at least every 8 minutes. The watchdog sees to that."""
 
     def __init__(self) -> None:
-        self._ticks = time.ticks_us()
+        self._ticks = ticks_us()
         # Kept as two small integers, as a large one is allocated anew by every addition.
         self._seconds = 0
         self._microseconds = 0
 
     def advance(self) -> None:
-        ticks = time.ticks_us()
-        self._microseconds += time.ticks_diff(ticks, self._ticks)
+        ticks = ticks_us()
+        self._microseconds += ticks_diff(ticks, self._ticks)
         self._ticks = ticks
         self._seconds += self._microseconds // 1_000_000
         self._microseconds %= 1_000_000
 
     def at(self, ticks: int) -> int:
         """The time of a recent reading of `ticks_us`."""
-        since = self._microseconds + time.ticks_diff(ticks, self._ticks)
+        since = self._microseconds + ticks_diff(ticks, self._ticks)
         return max(0, self._seconds * 1_000_000 + since)
 
     def now(self) -> int:
-        return self.at(time.ticks_us())
+        return self.at(ticks_us())

@@ -11,7 +11,10 @@ from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from builtins import ptr8, ptr32
+    from array import array
+
+    ptr8 = bytearray
+    ptr32 = array[int] | bytearray
 
 _TICKS_MASK = const(0x3FFFFFFF)
 

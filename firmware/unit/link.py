@@ -1,8 +1,7 @@
 """The unit as a host sees it: one connection after another, and the commands on each."""
 
-import time
-
 from . import wire
+from .clock import ticks_add, ticks_diff, ticks_ms
 from .radio import Radio
 from .sender import Sender
 from .session import Session
@@ -70,11 +69,11 @@ class Link:
         self._radio.advertise(self._session.hello)
 
     def _allow(self, duration_ms: int) -> None:
-        self._deadline_ms = time.ticks_add(time.ticks_ms(), duration_ms)
+        self._deadline_ms = ticks_add(ticks_ms(), duration_ms)
 
     def _is_overdue(self) -> bool:
         deadline_ms = self._deadline_ms
-        return deadline_ms is not None and time.ticks_diff(time.ticks_ms(), deadline_ms) > 0
+        return deadline_ms is not None and ticks_diff(ticks_ms(), deadline_ms) > 0
 
     def _accept(self, ticks: int, packet: bytes) -> bool:
         command = self._session.open_command(packet)

@@ -1,8 +1,8 @@
 """What the wearer sees and touches: one LED and one button."""
 
-import time
-
 from micropython import const
+
+from .clock import ticks_add, ticks_diff, ticks_ms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _REPEAT_MS = const(1000)
 
 class Led:
     def __init__(self, pin: Pin) -> None:
-        self.pattern = DARK
+        self.pattern: tuple[int, int] = DARK
         self._pin = pin
         self._is_lit = False
         self._override: tuple[int, int] | None = None
@@ -28,11 +28,11 @@ class Led:
 
     def show_for(self, pattern: tuple[int, int], duration_ms: int) -> None:
         self._override = pattern
-        self._override_ends_ms = time.ticks_add(time.ticks_ms(), duration_ms)
+        self._override_ends_ms = ticks_add(ticks_ms(), duration_ms)
 
     def work(self) -> None:
-        now_ms = time.ticks_ms()
-        if self._override and time.ticks_diff(now_ms, self._override_ends_ms) >= 0:
+        now_ms = ticks_ms()
+        if self._override and ticks_diff(now_ms, self._override_ends_ms) >= 0:
             self._override = None
         period_ms, lit_ms = self._override or self.pattern
         self.light(now_ms % period_ms < lit_ms)
@@ -54,10 +54,10 @@ class Button:
     def is_newly_pressed(self) -> bool:
         """Presses within a second of the last count as that one."""
         pressed_ms = self._pressed_ms
-        if pressed_ms is not None and time.ticks_diff(time.ticks_ms(), pressed_ms) > _REPEAT_MS:
+        if pressed_ms is not None and ticks_diff(ticks_ms(), pressed_ms) > _REPEAT_MS:
             self._pressed_ms = None
         was_down, self._was_down = self._was_down, not self._pin()
         if was_down or not self._was_down or self._pressed_ms is not None:
             return False
-        self._pressed_ms = time.ticks_ms()
+        self._pressed_ms = ticks_ms()
         return True

@@ -1,12 +1,12 @@
 """The BLE peripheral. Its interrupt handler only stores what happened."""
 
 import struct
-import time
 
 import bluetooth
 from micropython import const
 
 from . import wire
+from .clock import ticks_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ class Radio:
 
     def _on_event(self, event: int, data: "Any") -> None:
         if event == _IRQ_GATTS_WRITE and data[1] == self._command:
-            ticks = time.ticks_us()
+            ticks = ticks_us()
             if len(self.commands) < _MOST_COMMANDS:
                 self.commands.append((ticks, self._ble.gatts_read(self._command)))
             else:

@@ -6,6 +6,7 @@ from array import array
 from micropython import const
 
 from . import kernels
+from .clock import ticks_add, ticks_diff, ticks_ms, ticks_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -59,18 +60,18 @@ class Sampler:
         self._is_tracking = False
         self.run = (self.run + 1) & 0xFF
         started = self.adc.start(source, self._ring)
-        self._heard_ms = time.ticks_ms()
+        self._heard_ms = ticks_ms()
         return started
 
     def is_silent(self) -> bool:
-        return time.ticks_diff(time.ticks_ms(), self._heard_ms) > _SILENT_MS
+        return ticks_diff(ticks_ms(), self._heard_ms) > _SILENT_MS
 
     def take(self) -> Block | None:
         """The next complete block, once enough readings have come to fill one."""
         head = self._ring[kernels.RING_HEAD]
         if head == self._heard_head:
             return None
-        self._heard_ms = time.ticks_ms()
+        self._heard_ms = ticks_ms()
         waiting = (head - self._ring[kernels.RING_TAIL]) % kernels.RING_WORDS // 2
         if waiting + self._track[kernels.COUNT] > kernels.BLOCK_SIZE and self._gather():
             return self._close_block()
@@ -88,14 +89,14 @@ class Sampler:
         if self._is_tracking:
             period_us = self._track[kernels.PERIOD] >> 8
             newest = self._ring[(self._ring[kernels.RING_HEAD] - 2) % kernels.RING_WORDS]
-            since = time.ticks_diff(time.ticks_us(), newest)
+            since = ticks_diff(ticks_us(), newest)
             time.sleep_us(period_us - since % period_us + _CLOCK_TOLERANCE_US)
 
     def _gather(self) -> int:
         ring = self._ring
         if not self._is_tracking:
             self._begin_tracking(ring[ring[kernels.RING_TAIL]])
-        horizon = time.ticks_add(time.ticks_us(), _HORIZON_US)
+        horizon = ticks_add(ticks_us(), _HORIZON_US)
         return kernels.gather(self._track, ring, self._block.values, horizon)
 
     def _begin_block(self) -> None:
@@ -104,7 +105,7 @@ class Sampler:
 
     def _begin_tracking(self, ticks: int) -> None:
         track = self._track
-        track[kernels.EDGE] = track[kernels.LAST_TICKS] = time.ticks_add(ticks, -_PERIOD_US)
+        track[kernels.EDGE] = track[kernels.LAST_TICKS] = ticks_add(ticks, -_PERIOD_US)
         track[kernels.PERIOD] = _PERIOD_US << 8
         track[kernels.CREEP] = _CLOCK_TOLERANCE_US
         self._next += max(1, (self._clock.at(ticks) - self._next_us) // _PERIOD_US)

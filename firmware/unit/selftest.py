@@ -4,12 +4,12 @@ Each measurement is a generator that yields whenever it has to wait, so the main
 """
 
 import math
-import time
 from array import array
 
 from micropython import const
 
 from . import ads1299, files, wire
+from .clock import ticks_diff, ticks_ms
 from .kernels import ZERO_VOLTS
 from .nor import PAGE_BYTES, SECTOR_BYTES
 
@@ -118,11 +118,11 @@ class Selftest:
         self._contact, self._stamps = 0, []
         if not self._sampler.start(source):
             return False
-        began_ms, seen = time.ticks_ms(), -_SETTLING_CONVERSIONS
+        began_ms, seen = ticks_ms(), -_SETTLING_CONVERSIONS
         while seen < count:
             block = self._sampler.take()
             if block is None:
-                waited_ms = time.ticks_diff(time.ticks_ms(), began_ms)
+                waited_ms = ticks_diff(ticks_ms(), began_ms)
                 if self._sampler.is_silent() or waited_ms > _MEASURING_MS:
                     return False
                 yield
@@ -158,9 +158,9 @@ def _flash_works(flash: NorFlash) -> "Generator[None, None, bool]":
 
 
 def _ready(flash: NorFlash) -> "Generator[None, None, bool]":
-    began_ms = time.ticks_ms()
+    began_ms = ticks_ms()
     while flash.is_busy():
-        if time.ticks_diff(time.ticks_ms(), began_ms) > _FLASH_BUSY_MS:
+        if ticks_diff(ticks_ms(), began_ms) > _FLASH_BUSY_MS:
             return False
         yield
     return True

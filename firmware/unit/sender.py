@@ -5,11 +5,10 @@ limit, and neither says when one has left. So the sender stays within a window b
 answer that the host says it has heard.
 """
 
-import time
-
 from micropython import const
 
 from . import wire
+from .clock import ticks_diff, ticks_us
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ class Sender:
     def _answer_poll(self, counter: int, ticks: int) -> None:
         sending = bool(self._packets or self._live or self._requests)
         received_us = self._clock.at(ticks)
-        held = time.ticks_diff(time.ticks_us(), ticks) // wire.HOLD_STEP_US
+        held = ticks_diff(ticks_us(), ticks) // wire.HOLD_STEP_US
         body = wire.pack_clock(received_us, max(0, min(held, 0xFFFF)), sending)
         self._answer = self._session.close_answer(wire.ANSWER_KIND_CLOCK, counter, body)
         self._unheard.append([counter, self._in_flight])
