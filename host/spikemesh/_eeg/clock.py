@@ -9,6 +9,7 @@ from datetime import date, datetime, time, timedelta
 from spikemesh._eeg.source import EegSource
 
 _DAY_S = 86_400
+_SPREADSHEET_DAY_ZERO = date(1899, 12, 30)
 _STAMP = re.compile(
     r"(?:(?:d(?:ay)? ?(?P<day>\d{1,3})|(?P<date>.*\d[.,]?))[ T_]+)??"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?"
@@ -78,64 +79,67 @@ def as_elapsed(stamps: Sequence[Stamp]) -> list[float] | None:
 
 def as_clock_times(stamps: Sequence[Stamp], source: EegSource) -> list[list[float]]:
     """Each distinct way to read the stamps as times of day: by order of date, or by day."""
-    start, of_day = source.start, [s for stamp in stamps if (s := stamp.of_day_s) is not None]
-    if start is None or len(of_day) < len(stamps):
+    start = source.start
+    if start is None or any(stamp.of_day_s is None for stamp in stamps):
         return []
+
+    def on_wall(days: Sequence[date]) -> list[float]:
+        return [_wall_s(day, stamp, start) for day, stamp in zip(days, stamps, strict=True)]
+
     if any(stamp.date for stamp in stamps):
-        dates = [_dates(stamps, order) for order in _DATE_ORDERS]
+        walls = [on_wall(days) for order in _DATE_ORDERS if (days := _dates(stamps, order))]
     elif all(stamp.day for stamp in stamps):
-        dates = [[start.date() + timedelta((stamp.day or 1) - 1) for stamp in stamps]]
+        walls = [on_wall([start.date() + timedelta((stamp.day or 1) - 1) for stamp in stamps])]
     else:
-        return _without_dates(stamps, of_day, source, start)
-    readings = [
-        [_seconds(*each, source, start) for each in zip(days, of_day, stamps, strict=True)]
-        for days in dates
-        if days
+        length_s = source.duration_s + max(_clock_change_s(source, source.duration_s), 0)
+        walls = _on_any_day(on_wall([start.date()] * len(stamps)), length_s)
+    return [
+        [_on_time_line(source, *each) for each in zip(wall, stamps, strict=True)]
+        for wall in dict.fromkeys(map(tuple, walls))
     ]
-    return [reading for index, reading in enumerate(readings) if reading not in readings[:index]]
+
+
+def _date(text: str, order: str) -> date:
+    if re.fullmatch(r"\d{5}", text):
+        return _SPREADSHEET_DAY_ZERO + timedelta(int(text))
+    return datetime.strptime(text, order).date()
 
 
 def _dates(stamps: Sequence[Stamp], order: str) -> list[date] | None:
     with suppress(ValueError):
-        known = {text: datetime.strptime(text, order).date() for text in {s.date for s in stamps}}
+        known = {text: _date(text, order) for text in {s.date for s in stamps}}
         return [known[stamp.date] for stamp in stamps]
     return None
 
 
-def _seconds(day: date, of_day_s: float, stamp: Stamp, source: EegSource, start: datetime) -> float:
-    since_midnight_s = (start.replace(tzinfo=None) - datetime.combine(day, time())).total_seconds()
-    seconds = of_day_s - since_midnight_s
-    if (start_offset := start.utcoffset()) is not None:
-        if stamp.zone:
-            offset = datetime.strptime(stamp.zone, "%z").utcoffset()
-        else:
-            then = source.local_time(min(max(seconds, 0), source.duration_s))
-            offset = then and then.utcoffset()
-        seconds += (start_offset - (offset or timedelta())).total_seconds()
-    return round(seconds, 6)
+def _wall_s(day: date, stamp: Stamp, start: datetime) -> float:
+    """Seconds from the start, as if the clocks never changed."""
+    has_zones = bool(stamp.zone) and start.tzinfo is not None
+    zone = datetime.strptime(stamp.zone, "%z").tzinfo if has_zones else start.tzinfo
+    return (datetime.combine(day, time(), zone) - start).total_seconds() + (stamp.of_day_s or 0.0)
 
 
-def _without_dates(
-    stamps: Sequence[Stamp], of_day: Sequence[float], source: EegSource, start: datetime
-) -> list[list[float]]:
+def _clock_change_s(source: EegSource, seconds: float) -> float:
+    """How far the clocks have been put forward since the start."""
+    first, then = (source.local_time(at) for at in (0, min(max(seconds, 0), source.duration_s)))
+    offsets = [(moment and moment.utcoffset()) or timedelta() for moment in (first, then)]
+    return (offsets[1] - offsets[0]).total_seconds()
+
+
+def _on_time_line(source: EegSource, wall_s: float, stamp: Stamp) -> float:
+    """In the hour that autumn repeats, a local time is taken as the first of the two."""
+    return round(wall_s - (0 if stamp.zone else _clock_change_s(source, wall_s)), 6)
+
+
+def _on_any_day(times_s: Sequence[float], length_s: float) -> list[list[float]]:
     """Each time on the day that puts it in the recording, which may leave a choice."""
-    firsts = [
-        _seconds(start.date(), seconds, stamp, source, start) % _DAY_S
-        for seconds, stamp in zip(of_day, stamps, strict=True)
-    ]
-    if all(first + _DAY_S > source.duration_s for first in firsts):
+    firsts = [round(time_s, 6) % _DAY_S for time_s in times_s]
+    nexts = [first + _DAY_S * (first + _DAY_S <= length_s) for first in firsts]
+    if firsts == nexts:
         return [firsts]
     # Over several days, a list in order of time may still fit in one way only.
-    earliest, latest = [0.0], [source.duration_s]
-    for first in firsts:
-        earliest.append(earliest[-1] + (first - earliest[-1]) % _DAY_S)
-    for first in reversed(firsts):
-        latest.append(latest[-1] - (latest[-1] - first) % _DAY_S)
-    if earliest[-1] > source.duration_s:
-        return [
-            firsts,
-            [first + _DAY_S * (first + _DAY_S <= source.duration_s) for first in firsts],
-        ]
-    if abs(earliest[-1] - latest[1]) < 1:
-        return [earliest[1:]]
-    return [earliest[1:], latest[:0:-1]]
+    earliest, latest = [0.0], [length_s]
+    for first, last in zip(firsts, reversed(firsts), strict=True):
+        earliest.append(earliest[-1] + round(first - earliest[-1], 6) % _DAY_S)
+        latest.append(latest[-1] - round(latest[-1] - last, 6) % _DAY_S)
+    return [firsts, nexts] if earliest[-1] > length_s else [earliest[1:], latest[:0:-1]]

@@ -1,8 +1,10 @@
 """What was understood of a source, and what was ignored and why: as facts, and as text."""
 
+import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from spikemesh._errors import SpikemeshError
 Facts = Mapping[str, Any]
 _WIDTH, _INDENT = 100, 13
 _MOST_GAPS = 8
+_LONGEST_SPELLED_RUN = 6
 
 
 def describe(source: EegSource, marks: Marks, electrodes: str | Path | None = None) -> Facts:
@@ -87,7 +90,7 @@ def _entries(facts: Facts) -> Iterator[tuple[str, str]]:
     yield "File", f"{facts['name']} ({facts['format']})"
     yield "Start", (facts["start"] or "not given").replace("T", " ")
     yield "Length", f"{_length(facts['duration_s'])} at {facts['rate_hz']:g} Hz"
-    yield "Electrodes", f"{len(facts['electrodes'])}: {listed(facts['electrodes'], 72)}"
+    yield "Electrodes", f"{len(facts['electrodes'])}: {listed(_ranges(facts['electrodes']), 130)}"
     yield from (("Reference", text) for text in _references(facts))
     older = [
         f"{c['label']} as {c['electrode']}"
@@ -109,6 +112,18 @@ def _entries(facts: Facts) -> Iterator[tuple[str, str]]:
     yield from (("Warnings", text) for text in facts["warnings"])
 
 
+def _ranges(names: Sequence[str]) -> Iterator[str]:
+    """A cap's numbers in short: `A1 to A32`."""
+
+    def run(entry: tuple[int, str]) -> object:
+        match = re.fullmatch(r"(\D*)(\d+)", entry[1])
+        return (match[1], int(match[2]) - entry[0]) if match else entry
+
+    for _, entries in groupby(enumerate(names), run):
+        alike = [name for _, name in entries]
+        yield from [f"{alike[0]} to {alike[-1]}"] if len(alike) > _LONGEST_SPELLED_RUN else alike
+
+
 def _length(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     spelled = f" ({minutes // 60}:{minutes % 60:02d}:{rest:02d})" if minutes > 1 else ""
@@ -119,7 +134,7 @@ def _references(facts: Facts) -> Iterator[str]:
     channels = facts["channels"]
     references = {channel["reference"] for channel in channels}
     if references == {None}:
-        yield "one for all channels, which is not one of the electrodes above"
+        yield "common to all channels, and not named"
     elif len(references) == 1 and len(channels) > 1:
         yield f"{references.pop()}, for all channels"
     else:

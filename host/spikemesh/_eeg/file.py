@@ -131,7 +131,7 @@ class EegFile(EegSource):
                 first, last = np.floor(edges + 0.51).clip(0, self.sample_count).astype(int).tolist()
                 if last > first:
                     skips.append((first, last, self.labels.index(label) if label else -1))
-        self.annotations = tuple(annotations)
+        self.annotations, skips = tuple(annotations), list(dict.fromkeys(skips))
         self._skips = np.array(skips, np.int64).reshape(-1, 3)
         reason, rate_hz = "nothing was recorded", self.rate_hz
         marked = [

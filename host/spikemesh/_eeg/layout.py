@@ -38,7 +38,7 @@ def read_layout(electrodes: str | Path) -> Layout:
         table = (_elc_table if suffix == ".elc" else _bvef_table)(path.name, read_text(path))
     else:
         table = read_table(path, _is_header)
-    layout = _layout(table if table.header else _with_header(table, suffix))
+    layout = _layout(table if table.header else _with_header(table, suffix), suffix)
     if len(layout.points) < 2:
         raise SpikemeshError(
             f"{path.name} holds no electrode positions. Give a table with the columns name, x, y "
@@ -95,6 +95,8 @@ def _with_header(table: Table, suffix: str) -> Table:
     if suffix in (".loc", ".locs", ".eloc"):
         header = ("name", "theta", "radius")
         rows = [replace(row, cells=row.cells[:3]) for row in rows]
+    elif suffix == ".csd":
+        header = ("name", "theta", "phi", "radius", "x", "y", "z")
     elif suffix in (".elp", ".sph") or width == 3:
         header = ("name", "theta", "phi")
     else:
@@ -133,14 +135,14 @@ def _bvef_table(name: str, text: str) -> Table:
     return parse_table(name, "\n".join(["name\ttheta\tphi", *lines]), _is_header)
 
 
-def _layout(table: Table) -> Layout:
+def _layout(table: Table, suffix: str) -> Layout:
     def column(word: str) -> int | None:
         loose = (i for i, cell in enumerate(table.header) if word in header_key(cell).split())
         exact = table.column(word)
         return next(loose, None) if exact is None else exact
 
     x, y, z, theta, phi, radius = map(column, ("x", "y", "z", "theta", "phi", "radius"))
-    is_eeglab = table.column("sph theta") is not None
+    is_eeglab = suffix == ".xyz" or table.column("sph theta") is not None
     if None not in (x, y, z):
         names, values = _values(table, (x, y, z))
         points = _from_nose_first(values) if is_eeglab else values
@@ -156,6 +158,11 @@ def _layout(table: Table) -> Layout:
         points, has_known_axes = direction(values[:, 0] * 180, values[:, 1]), True
     else:
         names, values = _values(table, (theta, phi))
+        if np.abs(values).max(initial=0) > 360:
+            raise SpikemeshError(
+                f"In {table.name}, {names[np.abs(values).max(axis=1).argmax()]} has an angle "
+                "beyond 360°. Correct or remove its row."
+            )
         points, has_known_axes = _from_angles(*values.T), False
     return Layout(table.name, dict(zip(names, points, strict=True)), has_known_axes)
 
@@ -191,11 +198,12 @@ def _from_nose_first(points: Floats) -> Floats:
 
 
 def _from_angles(theta: Floats, phi: Floats) -> Floats:
-    """Theta is measured from the vertex, as BESA does, unless it goes all round the head."""
+    """The angles' ranges tell which goes round the head, and where the other is measured from."""
     if np.abs([theta, phi]).max(initial=0) <= 2 * np.pi + 0.01:
         theta, phi = np.degrees(theta), np.degrees(phi)
     if np.abs(theta).max(initial=0) < 155:
-        return direction(theta, 90 - phi)
+        is_elevation = -60 < theta.min(initial=0) < 0 and theta.max() <= 90 < np.abs(phi).max()
+        return direction(90 - theta if is_elevation else theta, 90 - phi)
     is_elevation = phi.min() < 0 or phi.max() <= 90
     return direction(90 - phi if is_elevation else phi, 90 - theta)
 

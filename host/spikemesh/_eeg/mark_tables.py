@@ -27,6 +27,7 @@ _LABELS = (
 )
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
 _LONGEST_MARK_S = 2.0
+_SAMPLE_ROWS = 2000
 _SCORE_WORDS = (r"perception", r"score|probability|prob|confidence")
 
 
@@ -65,7 +66,9 @@ def read_mark_table(path: Path) -> MarkTable:
     named = [column for name in _LABELS if (column := table.column(name)) is not None]
     wordy = [c for c in named if any(_is_word(row.cell(c)) for row in rows)]
     others = (c for c in range(len(table.header)) if c != time)
-    telling = [c for c in (*wordy, *others) if any(mentions_spike(r.cell(c)) for r in rows[:2000])]
+    telling = [
+        c for c in (*wordy, *others) if any(mentions_spike(r.cell(c)) for r in rows[:_SAMPLE_ROWS])
+    ]
     label = next(iter([*[c for c in telling if c in wordy], *telling[:1], *wordy, *named]), None)
     label = table.column(*_REMARKS) if label is None else label
     is_remark = label is not None and header_key(table.header[label]) in _REMARKS
@@ -114,10 +117,17 @@ def _refuse_split_decimals(table: Table, time: int) -> None:
 
 def _without_header(table: Table) -> MarkTable:
     """A plain list: a time in each row and perhaps a label, or all times on one line."""
-    rows = list(table.rows)
-    titles = []
-    while rows and not any(map(is_time, rows[0].cells)):
+    rows, titles = [_with_units_joined(row) for row in table.rows], []
+    is_time_first = 2 * sum(is_time(row.cells[0]) for row in rows[:_SAMPLE_ROWS]) > len(
+        rows[:_SAMPLE_ROWS]
+    )
+    while rows and not any(map(is_time, rows[0].cells[: 1 if is_time_first else None])):
         titles.append(rows.pop(0))
+    doubtful = tuple(
+        f"{table.name}, line {title.line} is taken as a title, and not as a mark."
+        for title in titles
+        if any(map(is_time, title.cells))
+    )
     if not rows:
         if titles:
             raise SpikemeshError(
@@ -125,7 +135,6 @@ def _without_header(table: Table) -> MarkTable:
                 "named onset or time."
             )
         return MarkTable(table, 0, None, False, None)
-    rows = [_with_units_joined(row) for row in rows]
     if len(rows) == 1 and len(rows[0].cells) > 1 and _is_one_list(rows[0].cells):
         rows = [Row(rows[0].line, (cell,)) for cell in rows[0].cells if cell]
     time = _only_time_column(table.name, rows)
@@ -136,7 +145,9 @@ def _without_header(table: Table) -> MarkTable:
     ]
     heading = " ".join(titles[-1].cells) if titles else ""
     header = (heading if len(heading.split()) < 6 else "", "")
-    return MarkTable(replace(table, header=header, rows=tuple(rows)), 0, 1, True, None)
+    return MarkTable(
+        Table(table.name, header, tuple(rows), table.warnings + doubtful), 0, 1, True, None
+    )
 
 
 def _with_units_joined(row: Row) -> Row:

@@ -15,7 +15,7 @@ _STYLES = {
 
 def parse_number(text: str) -> float | None:
     """A finite number, or None. A lone point or comma is a decimal mark."""
-    return _parse(text, "," if text.count(",") == 1 and "." not in text else ".")
+    return _parse(text, "," if text.count(",") == 1 and text.find(",") > text.rfind(".") else ".")
 
 
 def number_readings(cells: Sequence[str]) -> list[list[float]]:

@@ -101,6 +101,10 @@ def _from_layout(source_name: str, names: Sequence[str], layout: Layout) -> Head
             directions[name] = oriented.directions[matches[name]]
         elif (site := standard_name(name)) and not (is_cap and name[1:].isdigit()):
             directions[name] = oriented.standard(standard_directions()[site])
+    if assumed := [name for name in directions if name not in matches]:
+        oriented.warnings.append(
+            f"{layout.name} does not have {listed(assumed)}, so the 10-05 position is used."
+        )
     return Head(
         tuple(directions),
         np.array(list(directions.values())),

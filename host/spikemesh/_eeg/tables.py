@@ -3,12 +3,14 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,8 @@ from spikemesh._errors import SpikemeshError
 
 _DELIMITERS = ("\t", ";", "|", ",")
 _COMMENT = re.compile(r"\s*(#|//|%)\s*")
+_VALUE = re.compile(r"[+−-]?\.?\d")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f]")
 _MISSING = ("", "n/a", "na", "nan", "null", "none", "-", "--", "#n/a", "[]")
 _SAMPLE_LINES = 200
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -81,8 +85,11 @@ def parse_table(name: str, text: str, is_header: HeaderTest) -> Table:
     if declared:
         lines[0] = ""
     delimiter = declared[1] if declared else _find_delimiter(lines, is_header)
+    if delimiter == " ":
+        lines, delimiter = _without_padding(lines)
     try:
-        return _table(name, _split(lines, delimiter), is_header)
+        table = _table(name, _split(lines, delimiter), is_header)
+        return _mend_spaces(table) if delimiter == " " else table
     except csv.Error as error:
         raise SpikemeshError(
             f"{name} is not a table that can be read ({error}). Look for a quotation mark that "
@@ -106,9 +113,7 @@ def _safe_cell(value: object) -> str:
 
 def _table(name: str, rows: Iterable[Row], is_header: HeaderTest) -> Table:
     filled = [row for row in rows if any(row.cells)]
-    found = [row for row in filled[:_SAMPLE_LINES] if _heads(row, is_header)]
-    # A title may have a header's words, but not the width of the rows below.
-    header = max(found, key=lambda row: sum(map(bool, row.cells)), default=Row(0, ()))
+    header = _find_header(filled[:_SAMPLE_LINES], is_header)
     body = tuple(
         row
         for row in filled
@@ -117,23 +122,62 @@ def _table(name: str, rows: Iterable[Row], is_header: HeaderTest) -> Table:
     return Table(name, header.cells, body)
 
 
-def _heads(row: Row, is_header: HeaderTest) -> bool:
-    has_value = any(re.fullmatch(r"[+-]?\d[\d.,:/ -]*", cell) for cell in row.cells)
-    return not has_value and is_header([header_key(cell) for cell in row.cells])
+def _find_header(rows: Sequence[Row], is_header: HeaderTest) -> Row:
+    """The widest row above the data that has a header's words. A title may have them too."""
+    found, values_above = [], 0
+    for row, below in pairwise([*rows, Row(0, ())]):
+        values_above += bool(_VALUE.match(row.cells[0]))
+        is_title = _width(row) == 1 < _width(below)
+        # One line of figures, such as a date, may belong to a preamble.
+        is_above_data = values_above < (1 if _is_comment(row.cells[0]) else 2)
+        if is_above_data and not is_title and _heads(row.cells, is_header):
+            found.append(row)
+    return max(reversed(found), key=_width, default=Row(0, ()))
+
+
+def _width(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _heads(cells: Sequence[str], is_header: HeaderTest) -> bool:
+    return not any(map(_VALUE.match, cells)) and is_header([header_key(cell) for cell in cells])
+
+
+def _mend_spaces(table: Table) -> Table:
+    """Undo the harm of splitting at spaces, where headings and labels have spaces of their own."""
+    if not table.header or not table.rows:
+        return table
+    header = " ".join(table.header).replace(" (", "(").replace(" [", "[").split()
+    widest = max(len(row.cells) for row in table.rows)
+    is_comment = _is_comment(header[0])
+    if is_comment and len(header) > widest and not header_key(header[0]):
+        header.pop(0)
+    if len(header) > widest and is_comment:
+        return replace(table, header=())
+    if len(header) > widest:
+        raise SpikemeshError(
+            f"The header of {table.name} has more words than its rows have columns, so they "
+            "cannot be matched. Separate the columns with tabs or commas."
+        )
+    last = len(header) - 1
+    rows = (Row(row.line, (*row.cells[:last], " ".join(row.cells[last:]))) for row in table.rows)
+    return replace(table, header=tuple(header), rows=tuple(rows))
 
 
 def _is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text)) and not re.match(r"#(\d|[A-Z/]+[!?0]|N/A|#+$)", text)
 
 
+def _without_padding(lines: Sequence[str]) -> tuple[list[str], str]:
+    """Where columns are lined up with several spaces, a single one is part of a cell."""
+    telling = [line.strip() for line in _telling(lines)]
+    columns, words = ({len(re.split(gap, line)) for line in telling} for gap in (r"\s{2,}", r"\s+"))
+    if len(columns) == 1 < min(columns) and len(words) > 1:
+        return [re.sub(r"\s{2,}", "\t", line.strip()) for line in lines], "\t"
+    return [re.sub(r"[ \t]+", " ", line.strip()) for line in lines], " "
+
+
 def _split(lines: Sequence[str], delimiter: str) -> Iterable[Row]:
-    if delimiter == " ":
-        # Where columns are lined up with several spaces, a single one is part of a cell.
-        is_aligned = all("  " in line.strip() for line in _telling(lines))
-        if is_aligned and len({len(line.split()) for line in _telling(lines)}) > 1:
-            lines, delimiter = [re.sub(r"\s{2,}", "\t", line.strip()) for line in lines], "\t"
-        else:
-            lines = [re.sub(r"[ \t]+", " ", line.strip()) for line in lines]
     # A quotation mark that is never closed would swallow every row after it.
     closed = sum(line.count('"') for line in lines) % 2 == 0
     ended = (f"{line}\n" if closed else line.replace('"', "") for line in lines)
@@ -146,7 +190,7 @@ def _split(lines: Sequence[str], delimiter: str) -> Iterable[Row]:
 
 def _clean(cell: str) -> str:
     """Without the apostrophe or the ="..." that keeps a spreadsheet from converting a cell."""
-    text = one_line(cell.replace("\u200b", ""))
+    text = one_line(unicodedata.normalize("NFKC", _INVISIBLE.sub("", cell)))
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
     return text[1:].removesuffix("'") if text.startswith("'") else text
@@ -163,8 +207,7 @@ def _find_delimiter(lines: Sequence[str], is_header: HeaderTest) -> str:
     for delimiter in _DELIMITERS:
         having = [line for line in sample if delimiter in line]
         is_in_header = any(
-            delimiter in line and _heads(Row(0, tuple(line.split(delimiter))), is_header)
-            for line in sample[:1]
+            delimiter in line and _heads(line.split(delimiter), is_header) for line in sample[:1]
         )
         if (2 * len(having) >= len(sample) > 0 or is_in_header) and (
             delimiter != "," or not _commas_are_decimal(having)
@@ -176,7 +219,9 @@ def _find_delimiter(lines: Sequence[str], is_header: HeaderTest) -> str:
 
 def _commas_are_decimal(lines: Sequence[str]) -> bool:
     """Whether each comma could be inside a number, as in `12,5` or `Cz 0,0 0,0 9,5`."""
-    number = r"[+−-]?[\d:]*\d(\.\d{3})*,\d+(e[+-]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?"
+    number = (
+        r"[+−-]?([\d:]*\d(\.\d{3})*|\d\d?\.\d\d\.\d\d),\d+(e[+-]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?"
+    )
     words = (word for line in lines for word in line.split() if "," in word)
     return all(re.fullmatch(number, word, re.IGNORECASE) for word in words)
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikemesh._eeg.formats.edf_header import EdfHeader, EdfSignal, read_header
-from spikemesh._eeg.formats.stored import Pause, StoredEeg, StoredSignal, cut_short
+from spikemesh._eeg.formats.stored import CHANNEL_MARK, Pause, StoredEeg, StoredSignal, cut_short
 from spikemesh._eeg.limits import check_row_count
 from spikemesh._eeg.source import Annotation, Floats
 from spikemesh._eeg.text import decode
@@ -44,9 +44,17 @@ def read_edf(path: Path) -> StoredEeg:
         read=lambda rows, start, stop: records.physical([signals[r] for r in rows], start, stop),
         start=header.start and header.start + timedelta(seconds=first_s),
         pauses=_pauses(records, stamps, fastest_hz, warnings) if fastest_hz else [],
-        annotations=[Annotation(round(onset - first_s, 9), *rest) for onset, *rest in notes],
+        annotations=[
+            Annotation(round(onset - first_s, 9), duration, _with_full_label(text, signals))
+            for onset, duration, text in notes
+        ],
         warnings=warnings,
     )
+
+
+def _with_full_label(text: str, signals: Sequence[EdfSignal]) -> str:
+    words, mark, short = text.partition(CHANNEL_MARK)
+    return words + mark + next((s.label for s in signals if mark and s.short_label == short), short)
 
 
 def _described(signal: EdfSignal, record_s: float) -> StoredSignal:

@@ -43,6 +43,8 @@ FULL_LABEL = "Full label: "
 @dataclass(frozen=True)
 class EdfSignal:
     label: str
+    short_label: str
+    """The label field alone, by which annotations name the signal."""
     unit: str
     prefilter: str
     samples_per_record: int
@@ -66,10 +68,8 @@ class EdfHeader:
     """As claimed: -1 if the writer never closed the file."""
     record_s: float
     signals: tuple[EdfSignal, ...]
-
-    @property
-    def size(self) -> int:
-        return BLOCK_BYTES * (1 + len(self.signals))
+    size: int
+    """Where the first record starts."""
 
     @property
     def record_bytes(self) -> int:
@@ -87,11 +87,16 @@ def read_header(path: Path) -> EdfHeader:
         count = fields.whole("signal count", least=1)
         check_channel_count(path.name, count)
         rows = _Fields.split(path, file.read(BLOCK_BYTES * count), SIGNAL_FIELDS, count)
-    is_bdf = first_block.startswith(BDF_VERSION)
+    is_bdf = first_block.startswith(BDF_VERSION) or fields.text["variant"][:3] in ("24B", "BDF")
     sample_bytes, signals, first_byte = 3 if is_bdf else 2, [], 0
     for row in rows:
         signals.append(_signal(row, first_byte))
         first_byte += sample_bytes * signals[-1].samples_per_record
+    size, claimed = BLOCK_BYTES * (1 + count), fields.number_or_nan("header size")
+    # Some writers pad the header and others miscount it. The file's length tells which.
+    spare = [(path.stat().st_size - first) % max(first_byte, 1) for first in (size, claimed)]
+    if claimed > size and spare[0] and not spare[1]:
+        size = int(claimed)
     plus = re.match(r"[EB]DF(\+[CD])", fields.text["variant"])
     return EdfHeader(
         format=("BDF" if is_bdf else "EDF") + (plus[1] if plus else ""),
@@ -100,6 +105,7 @@ def read_header(path: Path) -> EdfHeader:
         record_count=fields.whole("record count", least=-1) if fields.text["record count"] else -1,
         record_s=fields.number("record duration", least=0),
         signals=tuple(signals),
+        size=size,
     )
 
 
@@ -150,6 +156,7 @@ def _signal(row: _Fields, first_byte: int) -> EdfSignal:
     _, is_long, full_label = row.text["transducer"].partition(FULL_LABEL)
     return EdfSignal(
         label=full_label if is_long else row.text["label"],
+        short_label=row.text["label"],
         unit=row.text["unit"],
         prefilter=row.text["prefilter"],
         samples_per_record=row.whole("samples per record", least=0),
@@ -167,6 +174,8 @@ def _start(text: dict[str, str]) -> datetime | None:
         return None
     long_year = re.match(r"Startdate \d\d-\w{3}-(\d\d(\d\d))", text["recording"])
     offset = re.search(r" UTC_offset=(\S+)", text["recording"])
+    if not any(int(number) for number in day if number.isdigit()):
+        day = ["01", "01", "85"]
     try:
         if long_year and day[2] in (long_year[2], "yy"):
             year = int(long_year[1])
