@@ -3,21 +3,17 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from spikemesh._errors import SpikemeshError
 
-_COMMANDS = {
-    "Start here": ("demo",),
-    "At the clinic": ("info", "plan", "score"),
-    "Units": ("flash", "selftest", "units", "blink", "registry", "rig"),
-    "At home": ("record",),
-    "Results": ("detect", "review", "report", "export"),
-    "Research": ("study", "montage", "clean", "stroke", "stroke-plan", "stroke-cohort"),
-}
+_COMMANDS = (
+    *("demo", "info", "plan", "record", "detect", "review", "report", "export", "score"),
+    *("flash", "selftest", "units", "blink", "registry", "rig"),
+    *("study", "montage", "clean", "stroke", "stroke-plan", "stroke-cohort"),
+)
 _USER_MISTAKE = 2
 
 
@@ -45,10 +41,7 @@ def _application(first_word: str) -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     application.callback()(_spikemesh)
-    names = [name for group in _COMMANDS.values() for name in group]
-    for name in [first_word] if first_word in names else names:
-        if find_spec(f"{__name__}.{name.replace('-', '_')}") is None:
-            continue
+    for name in [first_word] if first_word in _COMMANDS else _COMMANDS:
         command = import_module(f"{__name__}.{name.replace('-', '_')}").command
         if isinstance(command, typer.Typer):
             application.add_typer(command, name=name)

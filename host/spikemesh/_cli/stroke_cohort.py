@@ -20,7 +20,7 @@ def command(
     ],
     limit: EpochLimitOption = 50.0,
 ) -> None:
-    """Test the stroke features, and a model, on a labelled cohort."""
+    """Test the stroke features on a labelled cohort."""
     from spikemesh._qeeg.stroke.features import StrokeOptions
     from spikemesh._stroke_report.cohort import PAGE, interval, write_cohort_report
 

@@ -19,7 +19,7 @@ def command(
         float, typer.Option(metavar="CM", help="The head's circumference, for the sheet.")
     ] = 57.0,
 ) -> None:
-    """Write a ready plan of mirrored units, to record for `stroke`."""
+    """Write a ready plan of mirrored units for `stroke`."""
     from spikemesh._eeg.head import Head
     from spikemesh._placement.plan import Plan
     from spikemesh._qeeg.stroke.derivations import ready_pairs

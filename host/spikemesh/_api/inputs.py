@@ -1,0 +1,53 @@
+"""EEG as the API takes it: an MNE Raw object, or the path of a file or a recording."""
+
+import os
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from mne.io import BaseRaw
+
+from spikemesh._eeg.mne_raw import from_raw
+from spikemesh._eeg.source import EegSource
+from spikemesh._errors import SpikemeshError, SpikemeshWarning
+from spikemesh._export.any_source import open_any
+
+PathLike = str | os.PathLike[str]
+Eeg = BaseRaw | PathLike
+
+
+def opened(
+    eeg: Eeg,
+    *,
+    keep: Collection[str] = (),
+    electrodes: PathLike | None = None,
+    unit: str | None = None,
+) -> EegSource:
+    if isinstance(eeg, BaseRaw):
+        source = from_raw(eeg, keep=keep)
+    elif isinstance(eeg, str | os.PathLike):
+        source = open_any(Path(eeg), electrodes=as_text(electrodes), unit=unit, keep=keep)
+    else:
+        raise SpikemeshError(f"EEG must be an MNE Raw object or a path, not {type(eeg).__name__}.")
+    warn(source.warnings, depth=2)
+    return source
+
+
+def as_text(path: PathLike | None) -> str | None:
+    return None if path is None else os.fspath(path)
+
+
+def path_of(eeg: Eeg) -> Path | None:
+    path = next(iter(eeg.filenames), None) if isinstance(eeg, BaseRaw) else eeg
+    return None if path is None else Path(path)
+
+
+def names(given: str | Iterable[str]) -> tuple[str, ...]:
+    """One name stands for a list of one, not for its letters."""
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def warn(messages: Iterable[str], depth: int = 1) -> None:
+    """`depth` is how many of our own functions lie between the user's line and this one."""
+    for message in messages:
+        warnings.warn(message, SpikemeshWarning, stacklevel=depth + 2)

@@ -1,0 +1,135 @@
+"""Making, saving and loading plans."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spikemesh._api.inputs import Eeg, PathLike, as_text, names, opened, warn
+from spikemesh._eeg.marks import read_marks
+from spikemesh._eeg.positions import locate
+from spikemesh._eeg.source import EegSource, Floats
+from spikemesh._errors import SpikemeshError
+from spikemesh._placement import plan as placement
+from spikemesh._placement import plan_files
+from spikemesh._placement.planning import MarkedEeg, PlanOptions, make_plan
+
+Marks = PathLike | ArrayLike | None
+
+
+class Plan:
+    """Where one person's units go, and their detector. `plan` and `load_plan` make one."""
+
+    def __init__(self, inner: placement.Plan) -> None:
+        self._inner = inner
+
+    @property
+    def pairs(self) -> tuple[tuple[str, str], ...]:
+        """Each unit's electrodes, best unit first. Its signal is the first minus the second."""
+        return self._inner.pairs
+
+    @property
+    def sensitivity(self) -> tuple[float, ...]:
+        """Cross-validated, for the best 1, 2, ... units. Empty if there were too few marks."""
+        return tuple(row.sensitivity for row in self._inner.performance)
+
+    @property
+    def false_per_min(self) -> tuple[float, ...]:
+        """The false detections that go with `sensitivity`."""
+        return tuple(row.false_per_min for row in self._inner.performance)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._inner.notes
+
+    def save(self, folder: PathLike) -> None:
+        """Write the folder that the commands take as `--plan`, with the placement sheet."""
+        from spikemesh._report.plan_folder import save_plan
+
+        save_plan(self._inner, Path(folder))
+
+    def __repr__(self) -> str:
+        return f"<Plan: {', '.join('-'.join(pair) for pair in self.pairs)}>"
+
+
+def load_plan(folder: PathLike) -> Plan:
+    """Open a folder that `Plan.save` or `spikemesh plan` wrote."""
+    return Plan(plan_files.load_plan(Path(folder)))
+
+
+def plan(
+    eeg: Eeg | Sequence[Eeg],
+    marks: Marks | Sequence[Marks] = None,
+    *,
+    units: int | None = None,
+    electrodes: PathLike | None = None,
+    distance_cm: float = 5.0,
+    method: str = "default",
+    false_per_min: float | None = None,
+    avoid: Iterable[str] = (),
+    allow: Iterable[str] = (),
+    below_hairline: bool = False,
+    pairs: Iterable[tuple[str, str]] = (),
+    circumference_cm: float = 57.0,
+) -> Plan:
+    """Place `units` units, 4 unless `pairs` fixes some, and train their detector.
+
+    `marks` are seconds from the EEG's first sample, or a file of them; None takes the EEG's own
+    annotations. To pool several recordings of one person, give a list of each.
+    """
+    fixed = tuple((first, second) for first, second in pairs)
+    options = PlanOptions(
+        units=units if units is not None else len(fixed) or PlanOptions.units,
+        distance_cm=distance_cm,
+        method=method,
+        false_per_min=false_per_min,
+        avoid=names(avoid),
+        allow=names(allow),
+        below_hairline=below_hairline,
+        fixed=fixed,
+    )
+    with ExitStack() as stack:
+        recordings = []
+        for one, own_marks in _pooled(eeg, marks):
+            source = stack.enter_context(opened(one, electrodes=electrodes))
+            recordings.append(MarkedEeg(source, _times_s(source, own_marks)))
+        head = locate(recordings[0].source, as_text(electrodes), circumference_cm)
+        warn(head.warnings)
+        return Plan(make_plan(recordings, head, options))
+
+
+def unwrapped(given: Plan | PathLike) -> placement.Plan:
+    return (given if isinstance(given, Plan) else load_plan(given))._inner
+
+
+def electrodes_of(inner: placement.Plan) -> list[str]:
+    return [electrode for pair in inner.pairs for electrode in pair]
+
+
+def _pooled(eeg: Eeg | Sequence[Eeg], marks: Marks | Sequence[Marks]) -> list[tuple[Eeg, object]]:
+    if isinstance(eeg, str) or not isinstance(eeg, Sequence):
+        return [(eeg, marks)]
+    each = [None] * len(eeg) if marks is None else marks
+    if not eeg or not isinstance(each, list | tuple) or len(each) != len(eeg):
+        raise SpikemeshError("With a list of EEGs, give a list of marks with one entry for each.")
+    return list(zip(eeg, each, strict=True))
+
+
+def _times_s(source: EegSource, marks: object) -> Floats:
+    if marks is None or isinstance(marks, str | os.PathLike):
+        found = read_marks(source, as_text(marks))
+        warn(found.warnings, depth=2)
+        return found.times_s
+    try:
+        times_s = np.asarray(marks, float)
+    except (TypeError, ValueError) as error:
+        raise SpikemeshError("Marks must be times in seconds, or the path of a file.") from error
+    if times_s.ndim != 1 or not ((times_s >= 0) & (times_s <= source.duration_s)).all():
+        raise SpikemeshError(
+            f"Marks must be a list of seconds from 0 to {source.duration_s:g}, the end of "
+            f"{source.name}. Convert samples or milliseconds first."
+        )
+    return np.sort(times_s)
