@@ -46,8 +46,11 @@ def import_(
     if code is None:
         read_export(file)
         code = str(typer.prompt("Code", err=True))
-    units = import_units(Registry(), file, code)
-    print(f"This computer now knows {', '.join(unit.name for unit in units)}.")
+    entered, outdated = import_units(Registry(), file, code)
+    if entered:
+        print(f"This computer now knows {', '.join(entered)}.")
+    for name in outdated:
+        print(f"{name} has a newer key here, which it keeps.")
 
 
 @command.command()

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from spikemesh._errors import SpikemeshError
 from spikemesh._flashing import update
-from spikemesh._flashing.boards import Board, board_named, identify_board
+from spikemesh._flashing.boards import PICO_2_W, Board, board_named, identify_board
 from spikemesh._flashing.build import WrongMicroPythonError, build_firmware
 from spikemesh._flashing.contents import Contents, read_contents
 from spikemesh._flashing.images import Image, read_image
 from spikemesh._flashing.interpreter import boot_drives, install_micropython
-from spikemesh._flashing.ports import only_port
+from spikemesh._flashing.ports import only_port, usb_ports
 from spikemesh._flashing.repl import NoAnswerError, Repl, open_repl
 from spikemesh._link.registry import Entries, RegisteredUnit, Registry, check_name
 from spikemesh._progress import Progress, no_progress
@@ -45,7 +45,7 @@ def flash(
     asked = _asked_board(options, image)
     _check(options, registry)
     if not _waits_for_image(port, image):
-        port = port or only_port()
+        port = only_port() if port is None else port
         try:
             with open_repl(port) as repl:
                 try:
@@ -84,9 +84,10 @@ def _check(options: FlashOptions, registry: Registry) -> None:
 
 def _waits_for_image(port: str | None, image: Image | None) -> bool:
     """A Pico in its boot loader is a drive, and has no port."""
+    is_uf2 = image is not None and image.board is PICO_2_W
     if port is None:
-        return image is not None and image.board.suffix == ".uf2" and bool(boot_drives())
-    if os.path.isdir(port) and (image is None or image.board.suffix != ".uf2"):
+        return is_uf2 and (bool(boot_drives()) or not usb_ports())
+    if os.path.isdir(port) and not is_uf2:
         raise SpikemeshError(
             f"{port} is a folder, not a port. If it is a Pico's drive, add --image FILE.uf2."
         )

@@ -14,7 +14,6 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from spikemesh._errors import SpikemeshError
 from spikemesh._link.registry import (
     Entries,
-    RegisteredUnit,
     Registry,
     decode_entries,
     encode_entries,
@@ -56,8 +55,11 @@ def read_export(path: Path) -> bytes:
     return content
 
 
-def import_units(registry: Registry, path: Path, code: str) -> list[RegisteredUnit]:
-    """Enter all of the file's units, or none. Units that are here already stay."""
+def import_units(registry: Registry, path: Path, code: str) -> tuple[list[str], list[str]]:
+    """Enter the file's units beside those that are here, or change nothing.
+
+    Returns the names entered, and the names of units whose keys were replaced since the export.
+    """
     content = read_export(path)
     header, rest = content[: len(_MAGIC) + 1], content[len(_MAGIC) + 1 :]
     try:
@@ -69,12 +71,14 @@ def import_units(registry: Registry, path: Path, code: str) -> list[RegisteredUn
         ) from None
     units = decode_entries(opened, path).units
     with registry.changing() as entries:
+        outdated = [unit for unit in units if entries.has_replaced(unit)]
+        units = [unit for unit in units if unit not in outdated]
         # Units that swapped names on the other computer must not be taken for a clash.
         arriving = {(unit.id, unit.key) for unit in units}
         entries.units = [unit for unit in entries.units if (unit.id, unit.key) not in arriving]
         for unit in units:
             entries.enter(unit)
-    return units
+    return [unit.name for unit in units], [unit.name for unit in outdated]
 
 
 def _cipher(code: str) -> AESGCM:

@@ -58,7 +58,7 @@ class Entries:
                     f"Unit {known.name} is in the registry with the same id and another key. "
                     f"Run `spikemesh flash --new-key` on {unit.name}."
                 )
-        same_board = [known for known in self.units if unit.serial and known.serial == unit.serial]
+        same_board = self._on_the_board_of(unit)
         for known in self.units:
             if _same_name(known.name, unit.name) and known.id != unit.id:
                 if known in same_board:
@@ -74,6 +74,11 @@ class Entries:
         self.units = [known for known in self.units if known not in replaced + same_board]
         self.units.insert(place, unit)
 
+    def has_replaced(self, unit: RegisteredUnit) -> bool:
+        """Whether this identity was retired, and its board has another one now."""
+        is_retired = any(known.id == unit.id for known in self.retired)
+        return is_retired and bool(self._on_the_board_of(unit))
+
     def retire(self, name: str) -> RegisteredUnit:
         unit = find_unit(self.units, name)
         self.units.remove(unit)
@@ -83,11 +88,13 @@ class Entries:
     def restore(self, name: str) -> RegisteredUnit:
         """Take back the unit that was last retired under this name."""
         for unit in reversed(self.retired):
-            if _same_name(unit.name, name):
+            if _same_name(unit.name, name) and not self.has_replaced(unit):
                 self.enter(unit)
                 return unit
-        known = ", ".join(unit.name for unit in self.retired) or "none"
-        raise SpikemeshError(f"No forgotten unit is called {name!r}. Forgotten units: {known}.")
+        known = ", ".join(unit.name for unit in self.retired if not self.has_replaced(unit))
+        raise SpikemeshError(
+            f"No forgotten unit is called {name!r}. Forgotten units: {known or 'none'}."
+        )
 
     def free_name(self) -> str:
         taken = {unit.name.casefold() for unit in self.units}
@@ -100,6 +107,9 @@ class Entries:
         while (unit_id := secrets.randbits(30)) in taken or not unit_id:
             pass
         return unit_id, secrets.token_bytes(KEY_BYTES)
+
+    def _on_the_board_of(self, unit: RegisteredUnit) -> list[RegisteredUnit]:
+        return [known for known in self.units if unit.serial and known.serial == unit.serial]
 
 
 def registry_path() -> Path:

@@ -1,0 +1,54 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+import serial
+
+from spikemesh._rig.setup import UnitSetup
+from spikemesh._rig.usb.bench import VirtualBench, VirtualBoard
+
+
+def test_flash_and_selftest_reach_the_rig_from_another_process(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("SPIKEMESH_HOME", str(tmp_path))
+    command = [sys.executable, "-m", "spikemesh", "rig", "--fault", "wrong-gain"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as rig:
+        try:
+            first, second = (rig.stdout.readline().split() for _ in range(2))
+            cli("flash", "--port", second[0])
+            report = json.loads(cli("selftest", "--port", second[0], "--json").stdout)
+        finally:
+            rig.send_signal(signal.SIGINT)
+            complaints = rig.communicate()[1]
+
+    assert (first[1:], second[1:]) == (["esp32_s3", "wrong-gain"], ["pico2_w"])
+    assert report["passed"]
+    assert rig.returncode == 0
+    assert "Traceback" not in complaints
+
+
+def test_a_board_that_resets_on_open_drops_two_seconds_of_input():
+    def answer_after(seconds):
+        with bench.held() as rig:
+            rig.wait(seconds)
+        port.write(b"print(6 * 7)\r")
+        with bench.held() as rig:
+            rig.wait(0.1)
+        return port.read(1000)
+
+    board = VirtualBoard(UnitSetup("pico2_w"), resets_on_open=True)
+    with VirtualBench([board]) as bench:
+        with serial.Serial(bench.ports[0].terminal.port, timeout=0) as port:
+            assert b"42" not in answer_after(1.8)
+            assert b"42" in answer_after(0.2)
+        assert len(bench.ports[0].unit.boots) == 2
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("--units", 0), ("--units", 11), ("--fault", "x"), ("--board", "x")]
+)
+def test_a_bad_option_is_named(cli, option, value):
+    assert str(value) in cli("rig", option, value, status=2).stderr
