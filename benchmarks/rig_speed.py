@@ -1,6 +1,6 @@
 """How much faster than real time the virtual rig runs, with the real firmware and recorder.
 
-    python benchmarks/rig_speed.py [--units 4] [--minutes 10]
+    python benchmarks/rig_speed.py [--units 4] [--minutes 5]
 
 The baseline is the same recording with every unit stepped at each 7.5 ms, the shortest connection
 interval, instead of running behind the host.
@@ -63,7 +63,7 @@ def record(units: int, seconds: float, faults: Faults) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--units", type=int, default=4)
-    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--minutes", type=float, default=5)
     options = parser.parse_args()
     units, seconds = options.units, 60 * options.minutes
 

@@ -49,7 +49,7 @@ class BoardProcess:
                 stderr=console,
                 pass_fds=descriptors,
                 # Ctrl-C is for the host, which then needs its units to end the recording.
-                start_new_session=True,
+                process_group=0,
             )
             # When the host's end closes, SIGIO ends even firmware that is stuck in a loop.
             fcntl.fcntl(their_lifeline, fcntl.F_SETOWN, self._process.pid)

@@ -198,7 +198,7 @@ class VirtualUnit:
         self._timeline.after(seconds, lambda: self._mcu.post("queued_interrupts", count))
 
     def _on_led(self, uptime_us: int, on: bool) -> None:
-        self._led_changes.append((self._mcu.boots[-1].reset_s + uptime_us / 1e6, on))
+        self._led_changes.append((float(self._mcu.boots[-1].true_s(uptime_us)), on))
 
     def _on_free_heap(self, byte_count: int) -> None:
         self._free_heap = byte_count
