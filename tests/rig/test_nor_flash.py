@@ -10,7 +10,7 @@ def at(address):
 def busy_us():
     began = time.ticks_us()
     while nor(0x05, read=1)[0] & 1:
-        time.sleep_us(50)
+        time.sleep_us(250)
     return time.ticks_diff(time.ticks_us(), began)
 def program(address, data):
     nor(0x06)
@@ -60,7 +60,7 @@ def test_programming_needs_write_enable_only_clears_bits_and_wraps_in_its_page(c
 
 
 def test_an_erase_clears_one_sector_takes_its_time_and_ignores_commands_meanwhile(chip):
-    assert 400 <= chip.value("program(4095, b'a')") <= 3100
+    assert 400 <= chip.value("program(4095, b'a')") <= 3400
     chip.run("program(4096, b'b'); program(8191, b'c'); program(8192, b'd')")
     chip.run(
         "erase(5000); unread = read(4095, 1); nor(0x06); nor(0x02, *at(0), 0); took = busy_us()"

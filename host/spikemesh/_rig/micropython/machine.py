@@ -4,6 +4,7 @@ import random
 
 from micropython import const
 from virtual import circuit, processor, wire
+from virtual.processor import spend
 
 _IS_ESP32 = circuit.board["platform"] == "esp32"
 _SPI_CALL_US = const(10)
@@ -83,18 +84,20 @@ class SPI:
 
     def write(self, sent: bytes) -> None:
         chip = self._chip
-        if chip and chip.selected:
-            chip.transfer(sent, None, self._byte_ns)
-        processor.spend(_SPI_CALL_US + len(sent) * self._byte_ns // 1000)
+        if chip is not None and chip.selected:
+            chip.write(sent, self._byte_ns)
+        spend(_SPI_CALL_US + len(sent) * self._byte_ns // 1000)
 
     def readinto(self, received: bytearray) -> None:
         chip = self._chip
-        if chip and chip.selected:
-            chip.transfer(None, received, self._byte_ns)
+        length = len(received)
+        byte_ns = self._byte_ns
+        if chip is not None and chip.selected:
+            chip.read(received, length, byte_ns)
         else:
-            for index in range(len(received)):
+            for index in range(length):
                 received[index] = 0xFF
-        processor.spend(_SPI_CALL_US + len(received) * self._byte_ns // 1000)
+        spend(_SPI_CALL_US + length * byte_ns // 1000)
 
 
 class ADC:

@@ -19,6 +19,7 @@ _AT_RESET = bytes.fromhex("3c96c06000 61616161 00000000 00000000000000 0f000000"
 _READ_ONLY = (0x00, 0x09, 0x0A, 0x0B, 0x0C, 0x12, 0x13)
 _LOFF_STATP = const(0x12)
 _LOFF_STATN = const(0x13)
+_FRAME_BYTES = const(15)
 
 _POWER_ON_US = const(128_000)  # 2^18 tCLK
 _AFTER_RESET_US = const(9)  # 18 tCLK
@@ -55,30 +56,31 @@ class Ads1299:
             self._reset()
             self._report(False)
 
-    def transfer(self, sent: bytes | None, received: bytearray | None, byte_ns: int) -> None:
-        if sent is None and self._continuous and received is not None:
-            self._shift_out_frame(received)
-            return
-        for index in range(len(received if sent is None else sent)):
-            answer = self._exchange(0 if sent is None else sent[index], index * byte_ns, byte_ns)
-            if received is not None:
-                received[index] = answer
+    def write(self, sent: bytes, byte_ns: int) -> None:
+        for index, byte in enumerate(sent):
+            self._exchange(byte, index * byte_ns, byte_ns)
 
-    def _shift_out_frame(self, received: bytearray) -> None:
+    def read(self, received: bytearray, length: int, byte_ns: int) -> None:
         position = self._position
-        self._position = position + len(received)
-        present = max(processor.FRAME_BYTES - position, 0)
-        _frames.seek(processor.latest * processor.FRAME_BYTES + position)
-        if _frames.readinto(received, present) < len(received):
-            for index in range(present, len(received)):
-                received[index] = 0
+        if self._continuous and position + length <= _FRAME_BYTES:
+            # The DRDY handler's way, which must be quick and allocate nothing.
+            self._position = position + length
+            _frames.seek(processor.latest * _FRAME_BYTES + position)
+            _frames.readinto(received)
+            return
+        for index in range(length):
+            received[index] = self._exchange(0, index * byte_ns, byte_ns)
+
+    def _shift_out(self) -> int:
+        position = self._position
+        self._position += 1
+        _frames.seek(processor.latest * _FRAME_BYTES + position)
+        return _frames.read(1)[0] if position < _FRAME_BYTES else 0
 
     def _exchange(self, byte: int, after_ns: int, byte_ns: int) -> int:
         if not self._powered or processor.uptime_us() + after_ns // 1000 < self._deaf_until_us:
             return 0
-        answer = bytearray(1)
-        if self._continuous or self._command == _RDATA:
-            self._shift_out_frame(answer)
+        answer = self._shift_out() if self._continuous or self._command == _RDATA else 0
         if self._command in (None, _RDATA):
             self._obey(byte)
         elif after_ns and byte_ns < _DECODE_NS:
@@ -87,7 +89,7 @@ class Ads1299:
             self._remaining = (byte & 0x1F) + 1
         else:
             return self._access_register(byte)
-        return answer[0]
+        return answer
 
     def _obey(self, byte: int) -> None:
         if byte & 0xE0 in (_RREG, _WREG):
@@ -126,7 +128,7 @@ class Ads1299:
     def _read_register(self, address: int) -> int:
         if address not in (_LOFF_STATP, _LOFF_STATN):
             return self._registers[address]
-        _frames.seek(processor.latest * processor.FRAME_BYTES)
+        _frames.seek(processor.latest * _FRAME_BYTES)
         return (
             int.from_bytes(_frames.read(3), "big") >> (12 if address == _LOFF_STATP else 4) & 0xFF
         )

@@ -51,18 +51,17 @@ class NorFlash:
         self._answered = 0
         self.selected = not level
 
-    def transfer(self, sent: bytes | None, received: bytearray | None, _byte_ns: int) -> None:
-        if sent is not None:
-            self._request += sent
-        if received is None:
-            return
+    def write(self, sent: bytes, _byte_ns: int) -> None:
+        self._request += sent
+
+    def read(self, received: bytearray, length: int, _byte_ns: int) -> None:
         command = self._request[0] if self._request and not self._asleep else None
         busy = self._is_busy()
         if command == _READ and not busy:
             self._read_into(received, (self._address(self._request) + self._answered) % self._size)
         else:
             self._answer(command, busy, received)
-        self._answered += len(received)
+        self._answered += length
 
     def stall(self, duration_us: int) -> None:
         """Writes and erases that are under way, or begin meanwhile, end only after this long."""

@@ -15,8 +15,8 @@ from micropython import const, heap_lock, heap_unlock
 
 from . import wire
 
-TICKS_MASK = const(0x3FFFFFFF)
-FRAME_BYTES = const(15)
+_TICKS_MASK = const(0x3FFFFFFF)
+_FRAME_BYTES = const(15)
 _MOST_CONVERSIONS = const(128)
 _MISSED = const(-1)
 _ZERO_STAMP = const(-2)
@@ -30,7 +30,7 @@ _interrupt_queue = _board["interrupt_queue"]
 
 now = 0
 window_start_us = wire.settings["uptime_us"]
-frames = io.BytesIO(FRAME_BYTES * (_MOST_CONVERSIONS + 1))
+frames = io.BytesIO(_FRAME_BYTES * (_MOST_CONVERSIONS + 1))
 """The window's frames, as a stream because reading one allocates nothing."""
 latest = 0
 """The newest conversion's place in `frames`. Place 0 keeps the last of the window before."""
@@ -46,13 +46,11 @@ events = (0, 0, b"")
 
 # For each conversion, the time of its DRDY edge and the latency of its interrupt.
 _timing = array("i", range(2 * _MOST_CONVERSIONS))
-_arriving = bytearray(FRAME_BYTES * _MOST_CONVERSIONS)
-frames.write(_arriving)
-frames.write(_arriving, FRAME_BYTES)
+_arriving = bytearray(_FRAME_BYTES * _MOST_CONVERSIONS)
 _header = bytearray(_HEADER_BYTES)
 _until = _due = _count = _start_ticks = 0
 _ticks_offset = _ms_offset = _ms_remainder = 0
-_stamp_mask = TICKS_MASK
+_stamp_mask = _TICKS_MASK
 _inputs_due = b""
 _in_interrupt = False
 
@@ -72,7 +70,7 @@ def ticks_us() -> int:
 
 def ticks_ms() -> int:
     ticks_us()
-    return ((now + _ms_remainder) // 1000 + _ms_offset) & TICKS_MASK
+    return ((now + _ms_remainder) // 1000 + _ms_offset) & _TICKS_MASK
 
 
 def spend(duration_us: int) -> None:
@@ -129,7 +127,7 @@ def _take_interrupts(target: int) -> None:
     due = _until
     while latest < _count:
         at = latest + latest
-        edge = (_timing[at] - _start_ticks) & TICKS_MASK
+        edge = (_timing[at] - _start_ticks) & _TICKS_MASK
         if edge > target:
             due = edge
             break
@@ -152,7 +150,7 @@ def _take_interrupts(target: int) -> None:
             print("Uncaught exception in IRQ callback handler")
             sys.print_exception(error)
         _in_interrupt = False
-        _stamp_mask = TICKS_MASK
+        _stamp_mask = _TICKS_MASK
     _due = due
     if target > now:
         now = target
@@ -162,7 +160,7 @@ def _next_window(wake: int) -> int:
     """Finish this window and wait for the next. Returns how far `now`'s origin has moved."""
     global now, window_start_us, _in_interrupt
     # The rig chose the window's events, so none is lost to the crystal's error.
-    radio.transmit(_until if _inputs_due is None else TICKS_MASK)
+    radio.transmit(_until if _inputs_due is None else _TICKS_MASK)
     if watchdog_due_us is not None and uptime_us() > watchdog_due_us:
         inputs["watchdog"]()
     if _inputs_due:
@@ -181,23 +179,23 @@ def _next_window(wake: int) -> int:
 def _open_window() -> None:
     global latest, events, _until, _due, _count, _inputs_due
     global _start_ticks, _ticks_offset, _ms_offset, _ms_remainder
-    frames.seek(latest * FRAME_BYTES)
-    frames.readinto(_arriving, FRAME_BYTES)
+    frames.seek(latest * _FRAME_BYTES)
+    frames.readinto(_arriving, _FRAME_BYTES)
     frames.seek(0)
-    frames.write(_arriving, FRAME_BYTES)
+    frames.write(_arriving, _FRAME_BYTES)
     latest = _due = 0
     wire.receive(_header, _HEADER_BYTES)
     _until, first_event, interval, event_count, _count, length = struct.unpack(_HEADER, _header)
     wire.receive(_timing, 8 * _count)
-    wire.receive(_arriving, FRAME_BYTES * _count)
-    frames.write(_arriving, FRAME_BYTES * _count)
+    wire.receive(_arriving, _FRAME_BYTES * _count)
+    frames.write(_arriving, _FRAME_BYTES * _count)
     events = (first_event, interval, wire.down.read(event_count))
     _inputs_due = wire.down.read(length)
-    _start_ticks = window_start_us & TICKS_MASK
+    _start_ticks = window_start_us & _TICKS_MASK
     # The offsets are negative, so that adding `now` never leaves the small integers.
     ticks = window_start_us + wire.settings["ticks_at_boot"]
-    _ticks_offset = (ticks & TICKS_MASK) - TICKS_MASK - 1
-    _ms_offset = (ticks // 1000 & TICKS_MASK) - TICKS_MASK - 1
+    _ticks_offset = (ticks & _TICKS_MASK) - _TICKS_MASK - 1
+    _ms_offset = (ticks // 1000 & _TICKS_MASK) - _TICKS_MASK - 1
     _ms_remainder = ticks % 1000
 
 
