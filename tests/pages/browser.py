@@ -1,6 +1,7 @@
 """Real Chromium for tests and for the README's pictures: on PATH, or in SPIKEMESH_CHROMIUM."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 
@@ -22,7 +23,9 @@ _OFFLINE = [
 
 @contextmanager
 def chromium():
-    found = os.environ.get("SPIKEMESH_CHROMIUM") or next(filter(None, map(shutil.which, _NAMES)), "")
+    found = os.environ.get("SPIKEMESH_CHROMIUM") or next(
+        filter(None, map(shutil.which, _NAMES)), ""
+    )
     if not found:
         pytest.skip("needs Chromium: put it on PATH, or set SPIKEMESH_CHROMIUM")
     with sync_playwright() as playwright:
@@ -57,3 +60,7 @@ def page(browser):
 
 def scrolls_sideways(tab):
     return tab.evaluate("document.documentElement.scrollWidth > innerWidth")
+
+
+def printed_pages(tab):
+    return len(re.findall(rb"/Type\s*/Page\b", tab.pdf(format="A4")))

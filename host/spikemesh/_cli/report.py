@@ -16,8 +16,9 @@ def command(
     ],
     eeg_unit: EegUnitOption = None,
 ) -> None:
-    """Write a report: spike rates, the diary, coverage and example traces.
+    """Write a report on a recording's spikes.
 
+    It has rates, the diary, coverage and example traces.
     It detects the spikes first, unless `detect` or `review` already has.
     """
     from spikemesh._cli.terminal import progress_shown, warn
@@ -40,7 +41,7 @@ def command(
         warn(source.warnings)
         with progress_shown() as progress:
             rate = write_report(source, loaded, output, progress).overall
-    hourly = f", or {words.figure(rate.per_hour)} an hour" if rate.usable_s else ""
+    hourly = f", or {words.figure(rate.per_hour)} per hour" if rate.usable_s else ""
     spikes = words.count(rate.count, "spike")
     print(f"{spikes} in {words.duration(rate.usable_s)} of usable time{hourly}.")
     print(f"Wrote {output}")

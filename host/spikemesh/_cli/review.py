@@ -41,7 +41,7 @@ def command(
     port: Annotated[int, typer.Option(help="The page's port. 0 is any free one.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:
-    """Accept or reject a recording's detections, or mark spikes in a clinic EEG.
+    """Review detections, or mark spikes in a clinic EEG.
 
     It serves a page on this computer until Ctrl-C. Each decision is saved at once.
     """

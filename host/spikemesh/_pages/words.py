@@ -36,9 +36,11 @@ def duration(seconds: float) -> str:
         return f"{seconds:.2g}{_SPACE}s"
     if seconds < 119.5:
         return f"{seconds:.0f}{_SPACE}s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    parts = zip((hours, minutes), ("h", "min"), strict=True)
-    if hours >= 48:
+    if seconds < 600:
+        parts = zip(divmod(round(seconds), 60), ("min", "s"), strict=True)
+    elif seconds < 48 * 3600:
+        parts = zip(divmod(round(seconds / 60), 60), ("h", "min"), strict=True)
+    else:
         parts = zip(divmod(round(seconds / 3600), 24), ("d", "h"), strict=True)
     return " ".join(f"{number}{_SPACE}{unit}" for number, unit in parts if number)
 

@@ -1,7 +1,7 @@
 """The spikes that a report counts, once a reviewer has had their say, and their rates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -71,8 +71,15 @@ class Findings:
     def overall(self) -> Rate:
         return Rate(len(self.times_s), self.usable.total_s)
 
-    def of_kind(self, kind: int) -> Rate:
-        return Rate(int((self.kinds == kind).sum()), self.usable.total_s)
+    def of_kind(self, kind: int) -> "Findings":
+        own = self.kinds == kind
+        return replace(
+            self,
+            times_s=self.times_s[own],
+            scores=self.scores[own],
+            kinds=self.kinds[own],
+            accepted=self.accepted[own],
+        )
 
     def by_day(self) -> dict[str, Rate]:
         middles_s, rates = self._hours()

@@ -1,6 +1,6 @@
 """The report's charts of rates: along the recording with its diary, and by hour of the day."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from spikemesh._report.spans import Spans
 
 _DAY_S = 86400
 _STEPS_S = (10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10800, 21600, 43200, _DAY_S)
-_MOST_BARS = 90
+_MOST_BARS = 100
 _MOST_TICKS = 8
 _FEWEST_SPIKES_A_BAR = 4
 _LANE_COLUMNS = 400
@@ -44,12 +44,12 @@ class Timeline:
 
 def timeline(findings: Findings, diary: Sequence[DiaryEntry]) -> Timeline:
     duration_s = findings.duration_s
-    wanted = np.clip(len(findings.times_s) / _FEWEST_SPIKES_A_BAR, 24, _MOST_BARS)
+    wanted = np.clip(len(findings.times_s) / _FEWEST_SPIKES_A_BAR, 12, _MOST_BARS)
     step_s = _step(duration_s / wanted)
     edges_s = findings.clock.edges(step_s, duration_s)
     by_kind = {
-        kind: rates_between(edges_s, findings.times_s[findings.kinds == kind], findings.usable)
-        for kind in np.unique(findings.kinds).tolist() or [0]
+        kind: rates_between(edges_s, own.times_s, own.usable)
+        for kind, own in _by_kind(findings).items()
     }
     places: dict[str, list[float]] = {}
     for entry in diary:
@@ -62,7 +62,8 @@ def timeline(findings: Findings, diary: Sequence[DiaryEntry]) -> Timeline:
 
 def hours_of_day(findings: Findings) -> Bars:
     ticks = [(100 * hour / 24, f"{hour:02}:00") for hour in range(0, 24, 3)]
-    return _bars(np.linspace(0, 100, 25), {0: findings.by_hour_of_day()}, ticks)
+    by_kind = {kind: own.by_hour_of_day() for kind, own in _by_kind(findings).items()}
+    return _bars(np.linspace(0, 100, 25), by_kind, ticks)
 
 
 def lane(spans: Spans, duration_s: float) -> str:
@@ -74,13 +75,23 @@ def lane(spans: Spans, duration_s: float) -> str:
     return boxes(across[starts], across[np.r_[starts[1:], -1]], tops[starts], 100)
 
 
+def scale_top(rates: Iterable[Rate]) -> float:
+    """The end of a scale for these rates: the highest interval among those with enough time."""
+    usable_s, highs = np.array([(rate.usable_s, rate.high) for rate in rates]).reshape(-1, 2).T
+    return float(highs[usable_s > _THIN_EVIDENCE * usable_s.max(initial=0)].max(initial=0))
+
+
+def _by_kind(findings: Findings) -> dict[int, Findings]:
+    return {kind: findings.of_kind(kind) for kind in np.unique(findings.kinds).tolist() or [0]}
+
+
 def _bars(edges: NDArray[np.float64], by_kind: dict[int, list[Rate]], ticks: list[Tick]) -> Bars:
     totals = [
         Rate(sum(rate.count for rate in rates), rates[0].usable_s)
         for rates in zip(*by_kind.values(), strict=True)
     ]
     usable_s, lows, highs = np.array([(rate.usable_s, rate.low, rate.high) for rate in totals]).T
-    scale = Scale.reaching(highs[usable_s > _THIN_EVIDENCE * usable_s.max()].max(initial=0))
+    scale = Scale.reaching(scale_top(totals))
     inset = 0.1 * np.diff(edges)
     left, right = edges[:-1] + inset, edges[1:] - inset
     stacks, floor = {}, np.zeros(len(totals))

@@ -1,6 +1,7 @@
 """The report on a recording, for a neurologist with five minutes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,12 +21,13 @@ from spikemesh._report.kept_detections import detections_of
 from spikemesh._report.kinds import kind_names
 from spikemesh._report.local_time import LocalTime
 from spikemesh._report.rates import Rate
-from spikemesh._report.unit_quality import gap_groups, unit_qualities
+from spikemesh._report.unit_quality import UnitQuality, gap_groups, unit_qualities
 from spikemesh._spikes.decisions import Decisions, read_decisions
 from spikemesh._spikes.detections import Detections
 
 _STEP = "Writing the report"
 _LITTLE_USABLE = 0.5
+_OFTEN_ABSENT = 0.8
 
 
 def write_report(
@@ -61,10 +63,16 @@ def write_report(
         simulated=is_recording and source.simulated,
         plan=plan,
         findings=findings,
-        warnings=[*_warnings(plan, findings, comparisons, names), *detections.notes],
+        warnings=[
+            *_time_warnings(findings, units),
+            *_spike_warnings(plan, findings, comparisons, names),
+        ],
+        # The table of units already tells of the time that each was left out.
+        unit_notes=replace(detections, left_out=detections.left_out[:0]).notes,
+        scale_top=rate_charts.scale_top,
         diary=diary,
         kind_names=names,
-        by_kind={name: findings.of_kind(kind) for kind, name in names.items()},
+        by_kind={name: findings.of_kind(kind).overall for kind, name in names.items()},
         by_sleep=_by_sleep(findings, diary),
         timeline=rate_charts.timeline(findings, diary),
         hours=rate_charts.hours_of_day(findings),
@@ -93,18 +101,29 @@ def _by_sleep(findings: Findings, diary: Sequence[DiaryEntry]) -> dict[str, Rate
     return {"Asleep": findings.during(sleep), "Other times": findings.during(awake)}
 
 
-def _warnings(
+def _time_warnings(findings: Findings, units: Sequence[UnitQuality]) -> Iterator[str]:
+    usable_s = findings.usable.total_s
+    if not usable_s:
+        yield "None of the recording could be judged, so it says nothing about spikes."
+    elif usable_s < _LITTLE_USABLE * findings.duration_s:
+        part = words.percent(usable_s / findings.duration_s)
+        yield f"Only {part} of the recording could be judged."
+    absent = [
+        n for n, unit in enumerate(units, 1) if unit.usable.total_s < _OFTEN_ABSENT * usable_s
+    ]
+    if absent:
+        yield (
+            f"{'Units' if absent[1:] else 'Unit'} {words.listing(absent)} often gave no signal "
+            "while the others were counting, so the rate may be too low."
+        )
+
+
+def _spike_warnings(
     plan: Plan,
     findings: Findings,
     comparisons: Sequence[waveforms.Comparison],
     names: dict[int, str],
 ) -> Iterator[str]:
-    """Reasons to doubt the headline figure."""
-    usable = findings.usable.total_s / findings.duration_s
-    if not usable:
-        yield "None of the recording could be judged, so it says nothing about spikes."
-    elif usable < _LITTLE_USABLE:
-        yield f"Only {words.percent(usable)} of the recording could be judged."
     for kind, comparison in enumerate(comparisons):
         if comparison.differs:
             yield (
@@ -116,5 +135,5 @@ def _warnings(
     if not findings.accepted.all() and findings.overall.low < false_per_hour:
         yield (
             f"At the clinic this plan made about {words.figure(false_per_hour)} false detections "
-            "an hour, which could explain this rate. Check the detections drawn at random."
+            "per hour, which could explain this rate. Check the detections drawn at random."
         )

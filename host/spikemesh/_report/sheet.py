@@ -68,7 +68,7 @@ def write_sheet(plan: Plan, path: Path) -> None:
 
 def _spike(plan: Plan, kind: Kind, name: str) -> _Spike:
     labels = unit_labels(len(plan.pairs))
-    on_units = stacked([kind.units_uv], RATE_HZ, labels, 1.7 * peak_uv(kind.units_uv))
+    on_units = stacked([kind.units_uv], RATE_HZ, labels, 1.4 * peak_uv(kind.units_uv))
     largest = largest_electrode(kind)
     if largest is None:
         return _Spike(name, kind.mark_count, None, None, None, on_units)
@@ -80,7 +80,7 @@ def _spike(plan: Plan, kind: Kind, name: str) -> _Spike:
         kind.mark_count,
         largest,
         scalp_map(placed.directions, kind.scalp_uv[rows, AVERAGE_REACH]),
-        stacked(layers, RATE_HZ, [""], 2.1 * peak_uv(kind.scalp_uv)),
+        stacked(layers, RATE_HZ, [""], peak_uv(kind.scalp_uv)),
         on_units,
     )
 

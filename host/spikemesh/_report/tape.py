@@ -76,7 +76,9 @@ def place_in_words(head: Head, pair: tuple[str, str]) -> str:
         return f"{'forehead' if front > 0 else 'back of the head'}, {side}"
     if front > 0.25:
         return f"{side} temple"
-    return f"{'behind' if front < -0.25 else 'above' if up > -0.5 else 'below'} the {side} ear"
+    if front < -0.25:
+        return f"{'above and behind' if up > 0.2 else 'behind'} the {side} ear"
+    return f"{'above' if up > -0.5 else 'below'} the {side} ear"
 
 
 def _on_midline(ear: Floats, site: Floats) -> Floats | None:

@@ -10,7 +10,7 @@ from scipy import signal
 
 from spikemesh._eeg.source import EegSource, Floats
 from spikemesh._qeeg.filtering import zero_phase
-from spikemesh._report.charts import line, round_down
+from spikemesh._report.charts import Tick, line, round_down
 
 READING_BAND_HZ = (1.0, 40.0)
 _MAINS_HZ = (50, 60)
@@ -22,7 +22,7 @@ _SCALE_BAR_S = 0.2
 class Traces:
     """What the `traces` macro draws. Lengths are percentages of its box."""
 
-    labels: Sequence[str]
+    labels: Sequence[Tick]
     layers: Sequence[str]
     """SVG paths, the first at the back."""
     bar_uv: float
@@ -34,22 +34,27 @@ class Traces:
 def stacked(
     layers_uv: Sequence[Floats], rate_hz: float, labels: Sequence[str], row_uv: float
 ) -> Traces:
-    """One row a label, `row_uv` apart. Each layer is shaped (row, sample).
+    """One row a label, `row_uv` apart, with no peak cut off. Each layer is shaped (row, sample).
 
     With one label, all of a layer's rows are drawn over each other.
     """
-    samples = layers_uv[0].shape[1]
-    row_height = 100 / len(labels)
-    middles = (np.arange(len(labels))[:, None] + 0.5) * row_height
-    across = np.linspace(0, 100, samples)
+    middles_uv = row_uv * np.arange(len(labels))
     # SVG's y runs down the page, so adding the voltage puts negative up.
-    layers = [
-        "".join(line(across, row) for row in middles + layer * row_height / row_uv)
-        for layer in layers_uv
-    ]
-    bar_uv = round_down(row_uv * min(0.3 * len(labels), 0.8))
-    bar_width = 100 * _SCALE_BAR_S * rate_hz / (samples - 1)
-    return Traces(labels, layers, bar_uv, row_height * bar_uv / row_uv, bar_width)
+    placed_uv = [middles_uv[:, None] + layer for layer in layers_uv]
+    everything_uv = np.concatenate(
+        [middles_uv - row_uv / 2, middles_uv + row_uv / 2, *placed_uv], None
+    )
+    top_uv, bottom_uv = np.nanmin(everything_uv), np.nanmax(everything_uv)
+    per_uv = 100 / float(bottom_uv - top_uv)
+    across = np.linspace(0, 100, layers_uv[0].shape[1])
+    bar_uv = round_down(35 / per_uv)
+    return Traces(
+        list(zip((per_uv * (middles_uv - top_uv)).tolist(), labels, strict=True)),
+        ["".join(line(across, per_uv * (row - top_uv)) for row in layer) for layer in placed_uv],
+        bar_uv,
+        per_uv * bar_uv,
+        100 * _SCALE_BAR_S * rate_hz / (len(across) - 1),
+    )
 
 
 def unit_labels(count: int) -> list[str]:

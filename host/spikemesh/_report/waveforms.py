@@ -48,14 +48,11 @@ class Comparison:
         same_size = 1 / _LARGEST_SIZE_RATIO <= self.size_ratio <= _LARGEST_SIZE_RATIO
         return self.is_possible and not (self.has_same_shape and same_size)
 
-    def drawn(self) -> tuple[Traces, Traces]:
-        """The clinic's, and the home one over it, on one scale."""
-        row_uv = 1.7 * peak_uv(np.array([self.clinic_uv, self.home_uv]))
+    def drawn(self) -> Traces:
+        """The clinic's layer and the home one, on one scale."""
+        layers = [self.clinic_uv, self.home_uv]
         labels = unit_labels(len(self.clinic_uv))
-        return (
-            stacked([self.clinic_uv], RATE_HZ, labels, row_uv),
-            stacked([self.clinic_uv, self.home_uv], RATE_HZ, labels, row_uv),
-        )
+        return stacked(layers, RATE_HZ, labels, 1.3 * peak_uv(np.array(layers)))
 
 
 @dataclass(frozen=True)
@@ -106,7 +103,7 @@ def _examples(signals: EegSource, findings: Findings, chosen: NDArray[np.intp]) 
     reach = round(_GALLERY_REACH_S * signals.rate_hz)
     peaks = [round(time_s * signals.rate_hz) for time_s in findings.times_s[chosen]]
     windows = [read_for_display(signals, peak - reach, peak + reach + 1) for peak in peaks]
-    row_uv = 1.3 * float(np.median([peak_uv(window) for window in windows]))
+    row_uv = 1.1 * float(np.median([peak_uv(window) for window in windows]))
     labels = unit_labels(len(signals.channels))
     return [
         Example(
@@ -114,7 +111,7 @@ def _examples(signals: EegSource, findings: Findings, chosen: NDArray[np.intp]) 
             float(findings.scores[index]),
             int(findings.kinds[index]),
             bool(findings.accepted[index]),
-            stacked([window], signals.rate_hz, labels, max(row_uv, 0.7 * peak_uv(window))),
+            stacked([window], signals.rate_hz, labels, row_uv),
         )
         for index, window in zip(chosen, windows, strict=True)
     ]

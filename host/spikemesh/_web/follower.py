@@ -1,20 +1,23 @@
 """The newest signal and spikes of a recording that is being written."""
 
+import copy
 import threading
-from collections import deque
 
 import numpy as np
 
+from spikemesh._eeg.source import Floats
 from spikemesh._errors import SpikemeshError
 from spikemesh._recording.live_signal import LiveSignal
 from spikemesh._report.traces import READING_BAND_HZ, band_passed
 from spikemesh._spikes.detect import Detector, LiveDetector
+from spikemesh._spikes.detections import Detections
 from spikemesh._web.wire import packed
 
 _SHOWN_S = 12
 _LONGEST_CATCH_UP_S = 120
 """After a longer time with no page open, detection starts afresh this far back."""
 _COUNTED_S = 600
+_PREVIEW_MARGIN_S = 0.5
 
 
 class Follower:
@@ -31,14 +34,14 @@ class Follower:
         with self._one_at_a_time:
             if self._is_closed:
                 raise SpikemeshError("The recorder has stopped.")
-            self._read_on()
-            rate_hz = self._signal.rate_hz
-            end_s = self._read_to / rate_hz
-            return packed(band_passed(self._shown_uv, rate_hz, READING_BAND_HZ), rate_hz) | {
-                "end": end_s,
-                "spikes": None if self._live is None else list(self._spikes_s),
-                "counted": min(end_s - self._first / rate_hz, _COUNTED_S),
-            }
+            signal = self._signal
+            signal.refresh()
+            earliest = signal.sample_count - round(_LONGEST_CATCH_UP_S * signal.rate_hz)
+            if self._read_to < earliest:
+                self._start_at(earliest)
+            if self._read_to < signal.sample_count:
+                self._take(signal.read(self._read_to, signal.sample_count))
+            return self._answer
 
     def close(self) -> None:
         with self._one_at_a_time:
@@ -46,25 +49,30 @@ class Follower:
             self._signal.close()
 
     def _start_at(self, sample: int) -> None:
-        signal = self._signal
-        self._first = self._read_to = sample
-        self._live = self._detector and LiveDetector(self._detector, signal.rate_hz)
-        self._spikes_s: deque[float] = deque()
-        self._shown_uv = np.full((len(signal.channels), round(_SHOWN_S * signal.rate_hz)), np.nan)
+        units, rate_hz = len(self._signal.channels), self._signal.rate_hz
+        self._read_to, self._first_s = sample, sample / rate_hz
+        self._live = self._detector and LiveDetector(self._detector, rate_hz)
+        self._settled_s: list[float] = []
+        self._shown_uv = np.full((units, round(_SHOWN_S * rate_hz)), np.nan)
+        self._take(np.empty((units, 0), np.float32))
 
-    def _read_on(self) -> None:
-        signal = self._signal
-        signal.refresh()
-        earliest = signal.sample_count - round(_LONGEST_CATCH_UP_S * signal.rate_hz)
-        if self._read_to < earliest:
-            self._start_at(earliest)
-        if signal.sample_count <= self._read_to:
-            return
-        block = signal.read(self._read_to, signal.sample_count)
-        self._read_to = signal.sample_count
-        self._shown_uv = np.hstack([self._shown_uv, block])[:, block.shape[1] :]
-        if self._live is not None:
-            onsets_s = self._live.push(block).spikes().onsets_s + self._first / signal.rate_hz
-            self._spikes_s.extend(onsets_s.round(3).tolist())
-        while self._spikes_s and self._spikes_s[0] < signal.duration_s - _COUNTED_S:
-            self._spikes_s.popleft()
+    def _take(self, block_uv: Floats) -> None:
+        rate_hz = self._signal.rate_hz
+        self._read_to += block_uv.shape[1]
+        end_s = self._read_to / rate_hz
+        self._shown_uv = np.hstack([self._shown_uv, block_uv])[:, block_uv.shape[1] :]
+        self._answer = packed(band_passed(self._shown_uv, rate_hz, READING_BAND_HZ), rate_hz) | {
+            "end": end_s,
+            "spikes": self._live and self._spikes_s(self._live, block_uv, end_s),
+            "counted": min(end_s - self._first_s, _COUNTED_S),
+        }
+
+    def _spikes_s(self, live: LiveDetector, block_uv: Floats, end_s: float) -> list[float]:
+        """The detector settles a moment only 2 s later, so a copy of it previews the newest."""
+        settled_s = self._settled_s + self._times_s(live.push(block_uv))
+        self._settled_s = [time_s for time_s in settled_s if time_s > end_s - _COUNTED_S]
+        preview_s = self._times_s(copy.deepcopy(live).finish())
+        return self._settled_s + [each for each in preview_s if each < end_s - _PREVIEW_MARGIN_S]
+
+    def _times_s(self, detections: Detections) -> list[float]:
+        return (detections.spikes().onsets_s + self._first_s).round(3).tolist()

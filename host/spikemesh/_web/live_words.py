@@ -46,8 +46,7 @@ def _contact(unit: UnitState, phase: Phase) -> Reading:
     if not unit.connected or unit.on_skin is None:
         return _UNKNOWN
     if not all(unit.on_skin):
-        ends = {(False, True): "Plus end off", (True, False): "Minus end off"}
-        return Reading(ends.get(unit.on_skin, "Off the skin"), "bad")
+        return Reading("Loose", "bad")
     if unit.contact:
         return Reading("Off the scale", "bad")
     if phase != "fitting":

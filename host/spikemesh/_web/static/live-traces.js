@@ -4,7 +4,7 @@ import { Paper, fittingRowUv } from "./paper.js";
 import { signals } from "./server.js";
 
 const FRAME_MS = 66;
-const CUSHION_S = 0.5; // signal arrives in pieces, and the paper should not stop between them
+const CUSHION_S = 0.6; // signal arrives in pieces, and the paper should not stop between them
 const SPIKE_S = 0.25;
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 

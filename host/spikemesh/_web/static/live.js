@@ -8,7 +8,7 @@ const PHASES = { fitting: "Fitting check", recording: "Recording", finishing: "F
 const KINDS = { seizure: "Seizure", medication: "Medication", sleep: "Going to sleep", wake: "Woke up", note: "Note" };
 const TRACE_NOTE = "Negative is up. Grey lines are 1 s apart.";
 const STATE_EVERY_MS = 1000;
-const SIGNAL_EVERY_MS = 150;
+const SIGNAL_EVERY_MS = 400;
 
 const traces = new LiveTraces(document.getElementsByTagName("canvas"));
 let phase = null;

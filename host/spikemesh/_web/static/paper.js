@@ -67,16 +67,19 @@ export class Paper {
   traces(rows, first, rate, rowUv, inks = []) {
     const { pen } = this;
     const rowHeight = this.height / rows.length;
+    const lowest = pen.canvas.clientHeight - 1;
     pen.save();
     pen.beginPath();
-    pen.rect(this.left, 0, this.width, pen.canvas.clientHeight);
+    pen.rect(this.left, 0, this.width, lowest + 1);
     pen.clip();
     rows.forEach((row, index) => {
       const middle = this.top + (index + 0.5) * rowHeight;
       pen.strokeStyle = colour(inks[index] ?? "ink");
       pen.beginPath();
       row.forEach((uv, sample) => {
-        const point = [this.x(first + sample / rate), middle + (uv / rowUv) * rowHeight];
+        // A signal that is off the scale runs along the edge, and does not vanish.
+        const y = Math.min(Math.max(middle + (uv / rowUv) * rowHeight, 1), lowest);
+        const point = [this.x(first + sample / rate), y];
         if (Number.isFinite(row[sample - 1])) pen.lineTo(...point);
         else pen.moveTo(...point);
       });

@@ -24,6 +24,7 @@ let page, paper, overview;
 let loading = false;
 let saving = Promise.resolve();
 let unsaved = 0;
+let searching = false;
 
 const setting = (id) => byId(id).value;
 const pageSeconds = () => Number(setting("seconds"));
@@ -79,9 +80,9 @@ function drawText() {
   show(byId("verdict"), ...(event ? VERDICTS[event.verdict] : [""]));
   const score = event?.score != null && `score ${event.score.toFixed(event.score < 1 ? 2 : 1)}`;
   show(byId("detail"), [page?.clock, event?.kind, score].filter(Boolean).join(" · "));
-  byId("accept").disabled = byId("reject").disabled = !event;
-  byId("mark").disabled = Boolean(event);
-  byId("undo").disabled = !undoable.length;
+  byId("accept").disabled = byId("reject").disabled = !event || searching;
+  byId("mark").disabled = Boolean(event) || searching;
+  byId("undo").disabled = !undoable.length || searching;
   byId("previous").disabled = !list.beside(-1, cursor);
   byId("next").disabled = !list.beside(1, cursor);
   byId("propose").disabled = !accepted || unsaved > 0;
@@ -172,8 +173,9 @@ function undo() {
 }
 
 function propose() {
+  searching = true;
   inTurn(async () => {
-    const { events } = await post("propose");
+    const { events } = await post("propose").finally(() => (searching = false));
     byId("order").value = "best";
     list.sort("best");
     list.replace(events);

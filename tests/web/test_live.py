@@ -1,0 +1,133 @@
+import socket
+import subprocess
+import sys
+from contextlib import closing
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+from spikemesh._placement.plan import Plan
+from spikemesh._recording.live_signal import LiveSignal
+from spikemesh._recording.recording import open_recording
+from spikemesh._recording.synthetic import write_recording
+from spikemesh._spikes.decisions import near
+from spikemesh._web.follower import Follower
+from spikemesh._web.live import live_page
+from tests.pages.browser import PHONE, scrolls_sideways
+from tests.report import cases
+from tests.web.stage import Stage
+
+HAS_YELLOW = """() => [...document.querySelectorAll("canvas")].some(canvas => {
+    const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, 1);
+    return data.join().includes("253,231,164,255");
+})"""
+
+
+@pytest.fixture
+def stage(tmp_path):
+    with closing(Stage(cases.home(), cases.plan().pairs, tmp_path / "home")) as running:
+        yield running
+
+
+def reading(page, unit, name):
+    return page.inner_text(f".unit:nth-child({unit}) [data-reading={name}]")
+
+
+def test_a_fitting_and_a_day_at_home(stage, page):
+    units = stage.rig.units
+    stage.do(units[1].set_electrodes, impedance_ohm=200e3)
+    with live_page(stage.recorder, cases.plan()) as address:
+        page.goto(address)
+        stage.wait(18)
+        stage.until(page, "#headline:has-text('Unit 2 has poor contact')")
+        assert page.inner_text("#phase") == "Fitting check"
+        assert reading(page, 1, "contact").startswith("Good")
+        assert reading(page, 2, "contact").startswith("Poor")
+
+        page.click("#begin")
+        stage.until(page, "#headline:has-text('All is well')")
+        stage.wait(cases.home_visit().spike_times_s[1])
+        stage.until(page, "#spikes:text-matches('^[1-9]')")
+        page.wait_for_function(HAS_YELLOW)
+
+        stage.do(units[1].set_electrodes, (True, False))
+        stage.until(page, "#headline:text-is('Unit 2 has come loose: press it down.')")
+        assert reading(page, 2, "contact") == "Loose"
+
+        stage.do(units[2].link.leave_range)
+        stage.do(units[0].set_battery, 3.7)
+        stage.wait(20)
+        stage.until(page, ".unit:nth-child(3) [data-reading=link]:has-text('Away')")
+        assert int(reading(page, 3, "backlog").split()[0]) >= 20
+        assert reading(page, 1, "battery") == "25\xa0%"
+        assert reading(page, 1, "backlog") == "Nothing"
+        page.set_viewport_size(PHONE)
+        assert not scrolls_sideways(page)
+    page.wait_for_selector("#headline:has-text('not running')")
+    with live_page(stage.recorder, cases.plan()):
+        page.wait_for_selector("#phase:text-is('Recording')")
+
+
+def test_the_diary_reaches_the_recording_as_text_even_without_a_detector(stage, page):
+    text = f"{cases.MARKUP}\n=second line"
+    with live_page(stage.recorder, Plan(cases.plan().pairs, cases.plan().head)) as address:
+        page.goto(address)
+        stage.wait(18)
+        stage.until(page, "#trace-note:has-text('Negative is up')")
+        assert page.inner_text("#spikes") == ""
+        page.click("text=Add note")
+        page.wait_for_selector("#outcome:has-text('Write the note first')")
+        labels = ["Seizure", "Medication", "Going to sleep", "Woke up", "Add note"]
+        for number, label in enumerate(labels, 1):
+            page.fill("#text", text if label == "Add note" else "")
+            page.click(f"button:text-is('{label}')")
+            stage.until(page, f"#entries li:nth-child({number})")
+        assert page.inner_text("#entries li p") == text
+    page.fill("#text", "too late")
+    page.click("text=Add note")
+    page.wait_for_selector("#outcome:has-text('Not saved')")
+    assert page.input_value("#text") == "too late"
+    with open_recording(stage.recorder.path) as recording:
+        assert [(entry.kind, entry.text) for entry in recording.diary] == [
+            *((kind, "") for kind in ("seizure", "medication", "sleep", "wake")),
+            ("note", text),
+        ]
+
+
+def test_spikes_are_shown_within_3_s_of_simulated_time(stage):
+    shown_after_s = {}
+    with closing(Follower(LiveSignal(stage.recorder.path), cases.plan().detector)) as follower:
+        while (now_s := stage.recorder.snapshot().time_s) < 45:
+            true_s = cases.home_visit().spike_times_s
+            for time_s in true_s[near(true_s, follower.latest()["spikes"])]:
+                shown_after_s.setdefault(time_s, now_s - time_s)
+            stage.wait(0.45)
+    assert len(shown_after_s) >= 0.8 * np.sum(true_s < 42) > 5
+    assert max(shown_after_s.values()) < 3
+
+
+def test_a_page_that_is_opened_late_shows_the_latest_spikes_at_their_times(tmp_path):
+    write_recording(tmp_path / "home", cases.home())
+    with closing(Follower(LiveSignal(tmp_path / "home"), cases.plan().detector)) as follower:
+        answer = follower.latest()
+    assert answer["end"] == pytest.approx(240, abs=1)
+    assert len(answer["spikes"]) > 20
+    assert near(answer["spikes"], cases.home_visit().spike_times_s).mean() > 0.9
+
+
+def test_neither_a_taken_port_nor_a_browser_that_hangs_holds_up_the_recorder(stage):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        live_page(stage.recorder, cases.plan(), taken.getsockname()[1]) as address,
+        socket.create_connection(("127.0.0.1", urlsplit(address).port)) as hanging,
+    ):
+        hanging.sendall(b"GET /")
+        stage.wait(25)
+        assert stage.recorder.snapshot().time_s > 1
+
+
+def test_the_page_loads_no_heavy_library_into_the_recorder():
+    listing = "import sys, spikemesh._web.live; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
+    assert not {"mne", "matplotlib", "sklearn", "bumble"} & set(loaded)
