@@ -61,6 +61,7 @@ def test_the_export_is_the_scalps_bipolar_signal_from_first_minute_to_last(demo,
         assert min(np.corrcoef(found, wanted)[0, 1] for found, wanted in minutes) > 0.98
 
 
+@pytest.mark.filterwarnings("ignore:The computer's clock was set")
 def test_a_file_a_recording_and_its_raw_give_the_same_spikes(demo, plan):
     folder = demo[0]
     in_file = spikemesh.detect(mne.io.read_raw_edf(folder / "scalp.edf", **RAW), plan)
@@ -115,7 +116,8 @@ def test_one_signal_against_two_references_gives_one_plan(demo):
 def test_cleaned_eeg_can_be_given_to_the_detector_which_skips_what_was_removed(demo, plan):
     sites = [site for pair in plan.pairs for site in pair]
     cleaned, removed = spikemesh.clean(spikemesh.read(demo[0] / "scalp.edf").pick(sites), ica=False)
-    assert spikemesh.detect(cleaned, plan).judged_s <= removed["kept_s"] + 1 < 180
+    with pytest.warns(spikemesh.SpikemeshWarning, match="no usable signal"):
+        assert spikemesh.detect(cleaned, plan).judged_s <= removed["kept_s"] + 1 < 180
 
 
 @pytest.mark.parametrize("marks", [[1e6], [[1.0, 2.0]], [float("nan")], ["soon"]])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Literal
 
 from mne.io import BaseRaw
 
@@ -26,7 +27,7 @@ def record(
     *,
     duration_s: float | None = None,
     simulate: Eeg | None = None,
-    faults: str = "none",
+    faults: Literal["none", "home"] = "none",
     seed: int = 0,
 ) -> None:
     """Record from the registry's units, or from virtual ones that `simulate` is played into.

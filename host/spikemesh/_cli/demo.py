@@ -60,9 +60,7 @@ def _show(outcome: "Outcome") -> None:
     print(
         f"\nFrom {outcome.mark_count} marks in {CLINIC_MINUTES} min of clinic EEG: units on {units}."
     )
-    print(
-        f"At home: {agreement.minutes:.1f} min with blinks, pops, jaw clenches and radio faults.\n"
-    )
+    print(f"At home: {agreement.minutes:.1f} min with blinks, pops, clenches and radio faults.\n")
     partners = match(spikes.onsets_s, spikes.scores, outcome.true_times_s, TOLERANCE_S).tolist()
     detected_s = dict(zip(partners, spikes.onsets_s, strict=True))
     print(f"{'True spike':>12}{'Detected':>12}")

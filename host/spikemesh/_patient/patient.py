@@ -111,7 +111,7 @@ class _VirtualEeg(EegSource):
     def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
         rows = list(range(len(self.channels)) if channels is None else channels)
         block = self._background.read(start, stop, rows)
-        for index in np.flatnonzero((self._starts < stop) & (self._stops > start)):
+        for index in np.flatnonzero((self._starts < stop) & (self._stops > start)).tolist():
             transient = self._transients[index]
             add_overlap(block, start, transient.maps[rows] @ transient.waves, transient.start)
         return block

@@ -72,7 +72,7 @@ class Resampled(DerivedSource):
     def _taps(self) -> Floats:
         widest = max(self._up, self._down)
         length = 2 * _RESAMPLING_REACH * widest + 1
-        taps = np.asarray(signal.firwin(length, 1 / widest, window=("kaiser", 8.0)))
+        taps = np.kaiser(length, 8.0) * np.sinc((np.arange(length) - length // 2) / widest)
         # Every phase passes DC alike, or an electrode's offset would turn into a tone.
         phases = np.arange(length) % self._up
         return taps / (self._up * np.bincount(phases, taps)[phases])

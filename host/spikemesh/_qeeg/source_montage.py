@@ -36,7 +36,7 @@ def source_25r(
     `page_s` is the start and the end of one page. The others lie end to end with it.
     """
     against_one, weights = _regional_weights(source, head, without, emphasize_temporal=False)
-    dipoles = Mixed(against_one, np.repeat(_CHANNELS, 3).tolist(), np.concatenate(weights))
+    dipoles = Mixed(against_one, [c for c in _CHANNELS for _ in range(3)], np.concatenate(weights))
     return _Rotated(dipoles, page_s)
 
 

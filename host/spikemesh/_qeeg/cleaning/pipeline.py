@@ -121,7 +121,7 @@ class _Work:
     def trim(self) -> None:
         limit_uv, width = self._options.limit_uv, 2 * round(_TRIM_S * RATE_HZ) + 1
         around = [ndimage.maximum_filter1d(np.abs(row) > limit_uv, width) for row in self.signals]
-        self._remove(around, f"above {limit_uv:g} uV")
+        self._remove([np.asarray(mask, bool) for mask in around], f"above {limit_uv:g} uV")
 
     def keep_band(self, band: WaveletBand) -> None:
         for index, row in enumerate(self.signals):

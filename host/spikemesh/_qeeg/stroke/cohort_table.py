@@ -10,9 +10,8 @@ MOST_PATIENTS = 2000
 _FILE = ("file", "eeg", "path", "filename", "file name", "recording")
 _LABEL = ("lvo", "lvo a", "occlusion", "label")
 _SIDE = ("side", "lesion side", "hemisphere")
-_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1", "1.0", "1,0", "lvo"), True) | dict.fromkeys(
-    ("no", "n", "false", "0", "0.0", "0,0", "non-lvo"), False
-)
+_YES = ("yes", "y", "true", "1", "1.0", "1,0", "lvo")
+_NO = ("no", "n", "false", "0", "0.0", "0,0", "non-lvo")
 _SIDES = {"left": "left", "l": "left", "right": "right", "r": "right", "both": None}
 
 
@@ -48,9 +47,9 @@ def read_cohort(path: Path) -> list[Entry]:
             raise refuse(row, "no file is named. Name one, or remove the row.")
         if file in entries:
             raise refuse(row, f"{name} is listed twice. Give each patient one row.")
-        if label.casefold() not in _YES_OR_NO:
+        if label.casefold() not in _YES + _NO:
             raise refuse(row, f"`lvo` is {label!r}. Write yes or no.")
         if side.casefold() not in _SIDES and not is_missing(side):
             raise refuse(row, f"`side` is {side!r}. Write left or right, or leave it empty.")
-        entries[file] = Entry(name, file, _YES_OR_NO[label.casefold()], _SIDES.get(side.casefold()))
+        entries[file] = Entry(name, file, label.casefold() in _YES, _SIDES.get(side.casefold()))
     return list(entries.values())

@@ -60,7 +60,7 @@ def coherence(first: np.ndarray, second: np.ndarray) -> Floats:
 
 def weighted_phase_lag(first: np.ndarray, second: np.ndarray) -> Floats:
     """|E{Im S}| / E{|Im S|} over the cross-spectrum S (Vinck and others, 2011)."""
-    lag = (first * second.conj()).imag
+    lag = np.imag(first * second.conj())
     size = np.abs(lag).mean(axis=-2)
     return np.divide(np.abs(lag.mean(axis=-2)), size, out=np.zeros_like(size), where=size > 0)
 
