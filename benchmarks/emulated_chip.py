@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import mpy_cross
-from unicorn import Uc, arm_const, riscv_const
+from unicorn import arm_const, riscv_const
 from unicorn import unicorn_const as uc
+from unicorn.unicorn import Uc
 
 from spikemesh._firmware_files import firmware_folder
 
@@ -73,7 +74,7 @@ class EmulatedKernels:
         emulator.ctl_set_cpu_model(processor.model)
         emulator.mem_map(_CODE, _STACK_TOP - _CODE)
         emulator.mem_write(_IDENTITY, processor.return_instruction)
-        # A function points to its module, that to its constants, and the first of those to the table.
+        # A function points to its module, that to its constants, and the first to the table.
         module, constants, table = _OBJECTS + 16, _OBJECTS + 32, _OBJECTS + 48
         objects = [0, module, 0, 0, 0, 0, 0, constants, table, 0, 0, 0]
         emulator.mem_write(_OBJECTS, _words(objects + [_IDENTITY | processor.thumb_bit] * 128))

@@ -3,13 +3,20 @@
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.emulated_chip import KERNELS
 from spikemesh._link.chain import coefficients
 from spikemesh_protocol import DECIMATION, Profile
 
 TICKS_PERIOD = 2**30
+
+
+class Made(NamedTuple):
+    track: list[int]
+    samples: int
+    packed: bytes
+    masked: bytes
 
 
 class _BytePointer:
@@ -40,16 +47,16 @@ def plain_kernels() -> Any:
 
 
 def run_pipeline(
-    kernels: Any, profile: Profile, readings: Iterable[tuple[int, int]]
-) -> Iterator[tuple[list[int], bytes]]:
-    """For (ticks, code) readings, give the tracker's state and the masked bytes of each frame."""
+    kernels: Any, profile: Profile, readings: Iterable[tuple[int, int]], mains_hz: int = 50
+) -> Iterator[Made]:
+    """For (ticks, code) readings, give each complete block. The filters start from 0 V."""
     layout = plain_kernels()
     ring = array("I", bytes(4 * (layout.RING_WORDS + 2)))
     track, block = array("I", [0] * layout.TRACK_SIZE), array("I", [0] * layout.BLOCK_SIZE)
     baseline = array("I", [layout.ZERO_VOLTS << layout.OFFSET_SHIFT])
     sections = [
         array("I", [each + layout.BIAS for each in (*biquad, 0, 0, 0, 0)])
-        for biquad in coefficients(profile, 50)
+        for biquad in coefficients(profile, mains_hz)
     ]
     for number, (ticks, code) in enumerate(readings):
         if number == 0:
@@ -65,14 +72,16 @@ def run_pipeline(
             kernels.remove_offset(block, count, baseline)
             for section in sections:
                 kernels.biquad(block, count, section)
-            yield state, _pack_and_mask(kernels, block, count, DECIMATION[profile])
+            yield Made(state, *_pack_and_mask(kernels, block, count, DECIMATION[profile]))
 
 
-def _pack_and_mask(kernels: Any, block: "array[int]", end: int, stride: int) -> bytes:
+def _pack_and_mask(
+    kernels: Any, block: "array[int]", end: int, stride: int
+) -> tuple[int, bytes, bytes]:
     total, count = kernels.difference(block, 0, end, stride), len(range(0, end, stride))
     shift = next(shift for shift in range(24) if (count - 1) << shift >= total)
     packed = bytearray(600)
     length = kernels.rice_code(block, count, shift, packed)
     words = array("I", packed[: length + -length % 4])
     kernels.xor_into(words, array("I", [0xA5A5A5A5] * len(words)), len(words))
-    return words.tobytes()[:length]
+    return count, bytes(packed[:length]), words.tobytes()

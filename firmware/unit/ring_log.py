@@ -6,7 +6,8 @@
 Sector number `ordinal % sectors` holds an ordinal. The sector after the newest is being erased, or
 soon will be, and is never trusted. Each boot begins a new sector, so nothing is programmed after a
 torn record. A header's CRC starts from a fingerprint of the key: to a unit with a new key the chip
-is blank. A record's CRC starts from its sequence number. Later versions must keep the header.
+is blank. A record's CRC starts from its sequence number. Later versions must keep the header,
+and leave the chip's last sector to the self-test.
 """
 
 import struct

@@ -4,7 +4,6 @@ python -m spikemesh_protocol._generate > firmware/unit/wire.py
 """
 
 import re
-import struct
 from collections.abc import Iterator
 from enum import EnumType
 from typing import Any
@@ -44,12 +43,12 @@ def _constants(name: str, value: Any) -> Iterator[str]:
     elif isinstance(value, str):
         yield f'{name} = "{value}"'
     elif isinstance(value, Struct) and name.endswith("HEADER"):
-        yield f"{name}_BYTES = const({struct.calcsize(struct_format(value))})"
+        yield f"{name}_BYTES = const({value.sizeof()})"
 
 
 def _packer(name: str, layout: Struct) -> str:
     fields = fixed_fields(layout)
-    tails = [field.name for field in layout.subcons if field.name and field.name not in fields]
+    tails = [field.name for field in layout.subcons if field.name not in fields]
     parameters = [f"{label}: {_type_of(field)}" for label, field in fields.items()]
     parameters += [f"{label}: bytes" for label in tails]
     values = [
@@ -75,7 +74,7 @@ def _unpacker(name: str, layout: Struct) -> str:
         [
             f"def unpack_{name.lower()}(data: bytes) -> tuple[int, ...]:",
             f'    """{", ".join(fields)}"""',
-            f"    if len(data) != {struct.calcsize(code)}:",
+            f"    if len(data) != {layout.sizeof()}:",
             '        raise ValueError("wrong length")',
             f'    return struct.unpack("{code}", data)',
         ]

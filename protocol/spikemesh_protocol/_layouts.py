@@ -15,7 +15,6 @@ from construct import (
     Int16ul,
     Int32ul,
     Struct,
-    Terminated,
 )
 
 VERSION = 1
@@ -156,89 +155,86 @@ class ResetCause(IntEnum):
 Ticks = BytesInteger(6, swapped=True)  # µs since boot
 
 # In the clear.
-ADVERTISEMENT = Struct("version" / Int8ul, "unit_id" / Int32ul, Terminated)
+ADVERTISEMENT = Struct(version=Int8ul, unit_id=Int32ul)
 HELLO = Struct(
-    "version" / Int8ul,
-    "unit_id" / Int32ul,
-    "challenge" / Bytes(8),
-    "key_check" / Bytes(4),
-    Terminated,
+    version=Int8ul,
+    unit_id=Int32ul,
+    challenge=Bytes(8),
+    key_check=Bytes(4),
 )
-PACKET_HEADER = Struct("kind" / Int8ul, "counter" / Int16ul, Terminated)
-FRAGMENT_HEADER = Struct("position" / Int8ul, "sequence" / Int32ul, Terminated)
-FRAME_HEADER = Struct("boot" / Int32ul, Terminated)
-NONCE = Struct(
-    "purpose" / Int8ul, "boot" / Int32ul, "counter" / Int32ul, "zero" / Int32ul, Terminated
-)
+PACKET_HEADER = Struct(kind=Int8ul, counter=Int16ul)
+FRAGMENT_HEADER = Struct(position=Int8ul, sequence=Int32ul)
+FRAME_HEADER = Struct(boot=Int32ul)
+NONCE = Struct(purpose=Int8ul, boot=Int32ul, counter=Int32ul, zero=Int32ul)
 
 # Bodies of commands. The commands that are not named here have none.
-START = Struct("assignment" / Int32ul, "profile" / Int8ul, "source" / Int8ul, Terminated)
-BLINK = Struct("seconds" / Int8ul, Terminated)
-POLL = Struct("acknowledged" / Int32ul, "heard" / Int16ul, Terminated)
-FETCH = Struct("first" / Int32ul, "frames" / Int32ul, Terminated)
-REPAIR = Struct("sequence" / Int32ul, "fragments" / Int32ul, Terminated)
+START = Struct(assignment=Int32ul, profile=Int8ul, source=Int8ul)
+BLINK = Struct(seconds=Int8ul)
+POLL = Struct(acknowledged=Int32ul, heard=Int16ul)
+FETCH = Struct(first=Int32ul, frames=Int32ul)
+REPAIR = Struct(sequence=Int32ul, fragments=Int32ul)
 
 # Bodies of answers.
-CLOCK = Struct("received_us" / Ticks, "held" / Int16ul, "sending" / Int8ul, Terminated)
-GONE = Struct("first" / Int32ul, "end" / Int32ul, "cause" / Int8ul, Terminated)
+CLOCK = Struct(received_us=Ticks, held=Int16ul, sending=Int8ul)
+GONE = Struct(first=Int32ul, end=Int32ul, cause=Int8ul)
 STATUS = Struct(
-    "state" / Int8ul,
-    "storage" / Int8ul,
-    "profile" / Int8ul,
-    "source" / Int8ul,
-    "mains_hz" / Int8ul,
-    "contact" / Int8ul,
-    "reset_cause" / Int8ul,
-    "mtu" / Int8ul,
-    "battery_mv" / Int16ul,
-    "ticks_us" / Ticks,
-    "boot" / Int32ul,
-    "assignment" / Int32ul,
-    "acknowledged" / Int32ul,
-    "oldest" / Int32ul,
-    "next_sequence" / Int32ul,
-    "capacity_bytes" / Int32ul,
-    "free_heap_bytes" / Int32ul,
-    "missed_conversions" / Int32ul,
-    "refused_commands" / Int32ul,
-    "firmware" / Bytes(32),
-    "last_crash" / GreedyBytes,
+    state=Int8ul,
+    storage=Int8ul,
+    profile=Int8ul,
+    source=Int8ul,
+    mains_hz=Int8ul,
+    contact=Int8ul,
+    reset_cause=Int8ul,
+    mtu=Int8ul,
+    battery_mv=Int16ul,
+    ticks_us=Ticks,
+    boot=Int32ul,
+    assignment=Int32ul,
+    acknowledged=Int32ul,
+    oldest=Int32ul,
+    next_sequence=Int32ul,
+    capacity_bytes=Int32ul,
+    free_heap_bytes=Int32ul,
+    missed_conversions=Int32ul,
+    refused_commands=Int32ul,
+    firmware=Bytes(32),
+    last_crash=GreedyBytes,
 )
 SELFTEST = Struct(
-    "chip_id" / Int8ul,
-    "contact" / Int8ul,
-    "flash_works" / Int8ul,
-    "flash_id" / Int32ul,
-    "battery_mv" / Int16ul,
-    "rate_hz" / Float32l,
-    "test_signal_uv" / Float32l,
-    "noise_uv_rms" / Float32l,
-    "noise_uv_pp" / Float32l,
-    "impedance_ohm" / Float32l,
-    "last_crash" / GreedyBytes,
+    chip_id=Int8ul,
+    contact=Int8ul,
+    flash_works=Int8ul,
+    flash_id=Int32ul,
+    battery_mv=Int16ul,
+    rate_hz=Float32l,
+    test_signal_uv=Float32l,
+    noise_uv_rms=Float32l,
+    noise_uv_pp=Float32l,
+    impedance_ohm=Float32l,
+    last_crash=GreedyBytes,
 )
 
 # Bodies of frames.
 SAMPLES = Struct(
-    "kind" / Int8ul,
-    "assignment" / Int32ul,
-    "first_sample" / Int32ul,
-    "stamp_us" / Ticks,
-    "stamp_offset" / Int8ul,
-    "count" / Int8ul,
-    "run" / Int8ul,
-    "profile" / Int8ul,
-    "source" / Int8ul,
-    "mains_hz" / Int8ul,
-    "contact" / Int8ul,
-    "gap_cause" / Int8ul,
-    "battery_mv" / Int16ul,
-    "packed" / GreedyBytes,
+    kind=Int8ul,
+    assignment=Int32ul,
+    first_sample=Int32ul,
+    stamp_us=Ticks,
+    stamp_offset=Int8ul,
+    count=Int8ul,
+    run=Int8ul,
+    profile=Int8ul,
+    source=Int8ul,
+    mains_hz=Int8ul,
+    contact=Int8ul,
+    gap_cause=Int8ul,
+    battery_mv=Int16ul,
+    packed=GreedyBytes,
 )
 EVENT = Struct(
-    "kind" / Int8ul,
-    "assignment" / Int32ul,
-    "ticks_us" / Ticks,
-    "detail" / Int16ul,
-    "text" / GreedyBytes,
+    kind=Int8ul,
+    assignment=Int32ul,
+    ticks_us=Ticks,
+    detail=Int16ul,
+    text=GreedyBytes,
 )

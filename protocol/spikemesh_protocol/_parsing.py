@@ -1,5 +1,6 @@
 """Reading a layout so that any fault in the bytes is one kind of error."""
 
+import io
 from enum import IntEnum
 from typing import Any, TypeVar
 
@@ -23,10 +24,13 @@ class VersionError(ProtocolError):
 
 
 def parse(layout: Struct, data: bytes) -> dict[str, Any]:
+    stream = io.BytesIO(data)
     try:
-        fields = layout.parse(data)
+        fields: Any = layout.parse_stream(stream)
     except ConstructError as error:
-        raise ProtocolError(f"{len(data)} bytes are the wrong length for this message") from error
+        raise ProtocolError(f"{len(data)} bytes are too few for this message") from error
+    if stream.read(1):
+        raise ProtocolError(f"{len(data)} bytes are too many for this message")
     return {name: value for name, value in fields.items() if not name.startswith("_")}
 
 
@@ -52,7 +56,7 @@ def check_version(data: bytes) -> None:
 
 def fixed_fields(layout: Struct) -> dict[str, Any]:
     """The constructs of a layout's fields by name, without any tail of free length."""
-    named = {field.name: field.subcon for field in layout.subcons if field.name}
+    named = {field.name: field.subcon for field in layout.subcons}
     fixed = FormatField | Bytes | BytesInteger
     return {name: field for name, field in named.items() if isinstance(field, fixed)}
 

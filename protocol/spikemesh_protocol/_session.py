@@ -2,7 +2,6 @@
 
 import hmac
 import secrets
-import struct
 from typing import NamedTuple
 
 from ._answers import (
@@ -30,10 +29,10 @@ from ._layouts import (
     Purpose,
     Source,
 )
-from ._parsing import ProtocolError, WrongKeyError, parse, struct_format
+from ._parsing import ProtocolError, WrongKeyError, parse
 from ._sealing import FrameSeal, Seal, derive
 
-_HEADER_BYTES = struct.calcsize(struct_format(PACKET_HEADER))
+_HEADER_BYTES = PACKET_HEADER.sizeof()
 _ANSWERS_AWAITED = 256
 
 

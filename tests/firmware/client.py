@@ -1,6 +1,7 @@
 """The least that a host must do, with nothing between a test and the wire."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 from bleak import BleakClient, BleakScanner
@@ -111,6 +112,6 @@ def gaps(samples):
     """(conversions missing, cause) wherever a frame does not follow on from the one before."""
     return [
         (later.first_sample - earlier.end_sample, later.gap_cause)
-        for earlier, later in zip(samples, samples[1:], strict=False)
+        for earlier, later in pairwise(samples)
         if later.first_sample != earlier.end_sample
     ]

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
 
+from benchmarks.firmware_signal import CODE_UV, FILES, filter_in_floats, read_codes
 from spikemesh._firmware_files import firmware_folder
 from spikemesh._link import chain
-from spikemesh_protocol import DECIMATION, STEP_UV, Profile, pack_samples
+from spikemesh_protocol import STEP_UV, Profile, pack_samples
 from spikemesh_protocol._packing import SAMPLE_LIMIT, unpack_samples
 
-CODE_UV = 4.5e6 / 24 / 2**23
 TOP, BOTTOM = 2**23 - 1, -(2**23)
 every_chain = pytest.mark.parametrize(
     ("profile", "mains_hz"), [(profile, hz) for profile in Profile for hz in (50, 60)]
@@ -33,10 +32,7 @@ def fixed_uv(micropython, profile, mains_hz, codes):
 
 def float_uv(profile, mains_hz, codes):
     """The unit takes the mean of the first 25 conversions as what came before."""
-    signal_uv = (codes - codes[:25].sum() // 25) * CODE_UV
-    for section in chain.sections(profile, mains_hz):
-        signal_uv = signal.lfilter(section[:3], section[3:], signal_uv)
-    return signal_uv[:: DECIMATION[profile]]
+    return filter_in_floats(profile, mains_hz, codes - codes[:25].sum() // 25)
 
 
 def sine_codes(hz, peak_uv, seconds):
@@ -50,13 +46,7 @@ def rms(values):
 
 @pytest.fixture(scope="module")
 def real_codes(data):
-    def read(name):
-        lines = (data / "ads1299" / name).read_text().splitlines()
-        rows = [line.split(",")[1:9] for line in lines if line[:1].isdigit()]
-        microvolts = np.array([row for row in rows if len(row) == 8], float).T
-        return np.clip(np.round(microvolts / CODE_UV), BOTTOM, TOP).astype(int)
-
-    return {name: read(name) for name in ("blinks_jaw_alpha.txt", "railing.txt")}
+    return {name: read_codes(data / "ads1299" / name) for name in FILES}
 
 
 def test_the_firmwares_coefficients_are_current():
@@ -81,7 +71,7 @@ def test_adds_under_50_nv_to_eeg_on_a_large_offset(micropython, profile, mains_h
 
 
 @pytest.mark.parametrize("profile", Profile)
-@pytest.mark.parametrize("name", ["blinks_jaw_alpha.txt", "railing.txt"])
+@pytest.mark.parametrize("name", FILES)
 def test_adds_under_50_nv_to_every_real_channel(micropython, real_codes, name, profile):
     for codes in real_codes[name]:
         error = fixed_uv(micropython, profile, 60, codes) - float_uv(profile, 60, codes)

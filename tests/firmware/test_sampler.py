@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.signal import sosfilt
 
-from spikemesh._link import chain
+from benchmarks.firmware_signal import filter_in_floats
 from spikemesh_protocol import STEP_UV, GapCause, Profile
 from tests.firmware.client import gaps
 
@@ -36,9 +35,8 @@ def test_the_samples_are_the_adcs_own_codes_filtered(bench):
     client.rig.wait(8)
     client.connect().catch_up()
     values = client.values()
-    expected = np.array([codes[number] for number in range(len(values))], float)
-    expected = (expected - expected[:25].sum() // 25) * STEP_UV / 4
-    expected = sosfilt(chain.sections(Profile.WIDE_BAND, 50), expected)
+    raw = np.array([codes[number] for number in range(len(values))])
+    expected = filter_in_floats(Profile.WIDE_BAND, 50, raw - raw[:25].sum() // 25)
     assert np.abs(values * STEP_UV - expected).max() < STEP_UV
 
 

@@ -16,18 +16,19 @@ def exactly(size):
 
 
 @pytest.mark.parametrize(
-    ("nonce", "header_bytes", "length", "sealed"),
+    ("vector", "header_bytes", "sealed"),
     [
-        ("00000003020100", 8, 31, "588c979a61c663d2f066d0c2c0f989806d5f6b61dac38417e8d12cfdf926e0"),
-        ("00000004030201", 8, 32, "72c91a36e135f8cf291ca894085c87e3cc15c439c9e43a3ba091d56e10400916"),
-        ("00000005040302", 8, 33, "51b1e5f44a197d1da46b0f8e2d282ae871e838bb64da8596574adaa76fbd9fb0c5"),
-        ("00000006050403", 12, 31, "a28c6865939a9a79faaa5c4c2a9d4a91cdac8c96c861b9c9e61ef1"),
-        ("00000007060504", 12, 32, "dcf1fb7b5d9e23fb9d4e131253658ad86ebdca3e51e83f077d9c2d93"),
-        ("00000008070605", 12, 33, "6fc1b011f006568b5171a42d953d469b2570a4bd87405a0443ac91cb94"),
+        (1, 8, "588c979a61c663d2f066d0c2c0f989806d5f6b61dac38417e8d12cfdf926e0"),
+        (2, 8, "72c91a36e135f8cf291ca894085c87e3cc15c439c9e43a3ba091d56e10400916"),
+        (3, 8, "51b1e5f44a197d1da46b0f8e2d282ae871e838bb64da8596574adaa76fbd9fb0c5"),
+        (4, 12, "a28c6865939a9a79faaa5c4c2a9d4a91cdac8c96c861b9c9e61ef1"),
+        (5, 12, "dcf1fb7b5d9e23fb9d4e131253658ad86ebdca3e51e83f077d9c2d93"),
+        (6, 12, "6fc1b011f006568b5171a42d953d469b2570a4bd87405a0443ac91cb94"),
     ],
-)  # fmt: skip
-def test_rfc_3610_section_8_vectors_1_to_6(micropython, nonce, header_bytes, length, sealed):
-    nonce += "a0a1a2a3a4a5"
+)
+def test_rfc_3610_section_8_vectors_1_to_6(micropython, vector, header_bytes, sealed):
+    nonce = bytes([0, 0, 0, *range(vector + 2, vector - 2, -1), *range(0xA0, 0xA6)]).hex()
+    length = header_bytes + len(sealed) // 2 - 8
     header, body = bytes(range(header_bytes)).hex(), bytes(range(header_bytes, length)).hex()
     assert micropython("seal", KEY.hex(), nonce, header, body) == header + sealed
     assert micropython("unseal", KEY.hex(), nonce, header, sealed) == body

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from spikemesh._firmware_files import firmware_folder
 from spikemesh_protocol import (
     STEP_UV,
     Contact,
@@ -84,6 +85,21 @@ def test_the_selftest_reports_loose_electrodes_and_a_dead_chip(bench):
     assert result.contact & Contact.FIRST_OFF
     assert result.impedance_ohm > 1e6
     assert math.isfinite(result.noise_uv_rms)
+
+
+def test_a_unit_whose_adc_does_not_answer_says_so_and_keeps_trying(bench):
+    client = bench(powered=False)
+    wiring = (firmware_folder() / "unit/boards/esp32_s3.py").read_text()
+    miswired = wiring.replace("ADC_MISO = 13", "ADC_MISO = 14")
+    (client.unit.filesystem / "a/unit/boards/esp32_s3.py").write_text(miswired)
+    client.unit.power_on()
+    client.connect().listen(7)
+    assert (client.get_status().state, client.samples()) == (State.NO_ADC, [])
+    client.ask(client.session.run_selftest())
+    client.listen(3)
+    result = client.ask(client.session.get_selftest())
+    assert (result.chip_id, result.flash_works) == (0xFF, True)
+    assert math.isnan(result.noise_uv_rms)
 
 
 def test_lead_off_shows_in_the_frames_and_on_the_led(bench):

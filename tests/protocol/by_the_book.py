@@ -1,4 +1,4 @@
-"""A unit's side of the wire, written from docs/protocol.md with `struct` and `cryptography` alone."""
+"""A unit's side of the wire, written from docs/protocol.md without the protocol package."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""The test vectors in docs/protocol.md. They are also the fixture that version 1 must always open."""
+"""The test vectors in docs/protocol.md. Later releases must still read them."""
 
 import re
 from pathlib import Path

@@ -45,7 +45,8 @@ def coefficients(profile: Profile, mains_hz: int) -> tuple[tuple[int, int, int, 
         sections = signal.cheby2(2, _NOTCH_DEPTH_DB, band, "bandstop", output="sos", fs=rate)
     else:
         notch = np.concatenate(signal.iirnotch(mains_hz, mains_hz / 6, fs=rate))
-        sections = np.vstack([notch, signal.ellip(4, 0.05, 60, 32, output="sos", fs=rate)])
+        low_pass = np.asarray(signal.ellip(4, 0.05, 60, 32, output="sos", fs=rate))
+        sections = np.vstack([notch, low_pass])
     return tuple(_quantized(section) for section in np.asarray(sections))
 
 
@@ -75,7 +76,7 @@ def response(profile: Profile, mains_hz: int, frequencies_hz: ArrayLike) -> NDAr
     delay = np.exp(-2j * np.pi * cycles)
     for section in sections(profile, mains_hz):
         gain = gain * np.polyval(section[2::-1], delay) / np.polyval(section[:2:-1], delay)
-    return gain
+    return np.asarray(gain, np.complex128)
 
 
 def firmware_source() -> str:

@@ -4,7 +4,7 @@ import random
 from array import array
 
 import micropython
-from unit import kernels
+from unit import clock, kernels
 from unit.chain import Chain
 from unit.ring_log import NewerFormatError, RingLog
 from unit.sealing import Seal
@@ -74,6 +74,18 @@ def sample_with_the_heap_locked(count):
     finally:
         micropython.heap_unlock()
     return length
+
+
+def clock_readings(ticks):
+    """What the clock says after each of these readings of `ticks_us`."""
+    clock.ticks_us = lambda: reading
+    clock.ticks_diff = lambda end, start: (end - start + 2**29) % 2**30 - 2**29  # as on a board
+    reading, times = ticks[0], []
+    extended = clock.Clock()
+    for reading in ticks:  # noqa: B007
+        extended.advance()
+        times.append(extended.now())
+    return times
 
 
 class _PowerCutError(Exception):
