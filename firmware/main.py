@@ -96,7 +96,7 @@ def run(slot: str) -> None:
                 fall_back(slot)
         finally:
             time.sleep_ms(1000)  # room for Ctrl-C when every boot fails
-        machine.reset()
+            machine.reset()
 
 
 if read("slot"):

@@ -60,7 +60,10 @@ class Backlog:
         """A frame before `next`, or None if it is gone."""
         if sequence >= self._log.next:
             return self._queue[sequence - self._log.next]
-        return self._log.read(sequence) if sequence >= self.oldest else None
+        if sequence < self.oldest:
+            return None
+        # Twice, so that a glitch on the bus does not make the host give the frame up.
+        return self._log.read(sequence) or self._log.read(sequence)
 
     def loss_at(self, sequence: int) -> tuple[int, int]:
         """For a frame that is gone: where the loss ends, and its cause."""
