@@ -47,7 +47,7 @@ def test_millivolts_over_microvolt_values_warn_and_can_be_overridden(data):
 def test_no_unit_a_strange_unit_and_a_strange_override(tmp_path):
     assert "µV is assumed" in open_eeg(make_edf(tmp_path / "a.edf", unit=b"")).warnings[0]
     path = make_edf(tmp_path / "b.edf", unit=b"counts")
-    with pytest.raises(SpikemeshError, match="no EEG channels.*counts"):
+    with pytest.raises(SpikemeshError, match=r"no EEG channels.*counts"):
         open_eeg(path)
     assert len(open_eeg(path, unit="uV").channels) == 2
     with pytest.raises(SpikemeshError, match="must be uV"):

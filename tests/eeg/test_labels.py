@@ -22,8 +22,7 @@ def chosen(labels, keep=()):
         "POL T1": "T1",
         "EEGFp2_Ref": "Fp2",
         "eeg t3 - avg": "T7",
-        "T6-G2": "P8",
-        "F3-A1A2": "F3",
+        "EEG C3-A12": "C3-A12",
         "F3-(A1+A2)/2": "F3",
         "F3-A1-A2": "F3",
         "F3 Ref": "F3",
@@ -48,12 +47,39 @@ def test_spellings(label, name):
 
 @pytest.mark.parametrize(
     "label",
-    "ECG|EKG1-REF|EEG EKG1-REF|POL ECGL|EOG Left|LOC-ROC|VEOGu|EMG chin|POL DC01|DC3|Trigger|"
-    "STI 014|Status|SaO2|SpO2|EtCO2|PULSE RATE|Photic-REF|RESP ABDOMEN-REF|EXG3|-|.".split("|"),
+    [
+        "ECG",
+        "EKG1-REF",
+        "EEG EKG1-REF",
+        "POL ECGL",
+        "EOG Left",
+        "LOC-ROC",
+        "VEOGu",
+        "EMG chin",
+        "POL DC01",
+        "DC3",
+        "Trigger",
+        "STI 014",
+        "Status",
+        "SaO2",
+        "SpO2",
+        "EtCO2",
+        "PULSE RATE",
+        "Photic-REF",
+        "RESP ABDOMEN-REF",
+        "EXG3",
+        "-",
+        ".",
+    ],
 )
 def test_what_is_not_eeg_is_left_out_even_of_a_numbered_cap(label):
     names, ignored = chosen(["E1", "E2", label])
     assert (names, list(ignored)) == (["E1", "E2"], [label])
+
+
+@pytest.mark.parametrize("reference", ["G2", "A12", "A1A2", "M1+M2", "R1"])
+def test_an_amplifiers_input_or_linked_ears_are_no_site(reference):
+    assert chosen([f"T5-{reference}", f"T6-{reference}"])[0] == ["P7", "P8"]
 
 
 def test_a_spare_input_is_left_out_of_a_montage_unless_it_is_wanted():

@@ -26,7 +26,7 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "onset\tduration\ttrial_type\n1.5\t0\tspike\n9\t0\tno spike\n62.25\t0\tspike\n3400\t0\tIED\n",
+        "onset\tduration\ttrial_type\n1.5\t0\tspike\n9\t0\tno spike\n62.25\t0\tIED\n3400\t0\tIED",
         "3400\r\n\r\n1.5\r\n62.25\r\n1.5",
         "1,5\n62,25\n3400\n",
         "1.5, 62.25, 3400",
@@ -37,7 +37,7 @@ def read(tmp_path):
         "Spikes of patient 7\n1.5 left\n9 artefact\n62.25\n3400 big one",
         "1,1.5,spike\n2,62.25,spike\n3,3400,spike",
         "1.5\t1.7\tspike\n62.25\t62.4\tspike\n3400\t3400.1\tspike",
-        "sep=;\nExport;;\n;;\nNr;Zeit [s];Typ\n1;1,5;Spike\n2;62,25;Spike\n3;3.400,0;Spike\nTotal;3;",
+        "sep=;\nEEG;;\n;;\nNr;Zeit [s];Typ\n1;1,5;Spike\n2;62,25;Spike\n3;3.400,0;Spike\nTotal;3;",
         "Time (ms)\n1,500\n62,250\n3,400,000",
         "time_ms;x\n1.500;a\n62.250;b\n3.400.000;c",
         "TimeMs\n1500\n62250\n3400000",
@@ -57,6 +57,9 @@ def read(tmp_path):
         "Elapsed\n00:00:01.5\n00:01:02.25\n00:56:40",
         "0:01.5\n1:02.25\n56:40.0",
         "Time,Perception,Channel\n1.5,0.95,F8\n9,0.4,T8\n62.25,0.9,F8\n3400,1,F8",
+        "onset,label,Status\n1.5,spike,ok\n9,spike,Rejected\n62.25,spike,\n3400,spike,accepted",
+        "time,is_spike,artefact\n1.5,1,\n8,0,\n9,1,x\n62.25,1,0\n3400,1,0",
+        "Spike,Start time,Spike time\n0,0,1.5\n1,0,62.25\n2,0,3400",
         "Time,Perception\n1.5,95\n9,40\n62.25,90\n3400,100",
         'onset,label\n１．５,ｓｐｉｋｅ\n62.25,Spike\n3400,"sharp wave, 5"" wide"',
     ],
@@ -120,6 +123,8 @@ def test_another_edf_files_annotations_are_moved_by_the_difference_in_start(tmp_
         ("10 200\n30 100\n50 700", "which column holds the times"),
         ("Peak time Perception\n1.5 0.95", "more words than its rows"),
         ("onset,label\n1.5,Spitze", "labels are: 'Spitze' \\(1\\)"),
+        ("Minutes,Seconds\n1,2.25", "in several columns"),
+        ("Time,ms\n23:05:11,200", "in several columns"),
         ("hello", "holds no times"),
         ("1\n" * 1_001_000, "more than 1,000,000"),
     ],
@@ -172,13 +177,24 @@ def test_clock_times_over_several_days_need_dates_unless_their_order_settles_it(
         read("13:00:00\n14:00:00", days, unit="clock")
 
 
+def test_times_that_excel_may_have_cut_the_hours_from_get_a_warning(read):
+    assert "without their hours" in read("05:11.2\n06:12.0").warnings[0]
+
+
 def test_a_time_in_utc_is_set_against_a_start_with_an_offset(read):
     start = datetime(2026, 3, 4, 12, tzinfo=UTC).astimezone(timezone(timedelta(hours=-5)))
     assert read("2026-03-04T12:00:30Z", silent_source(start=start)).times_s.tolist() == [30]
 
 
-SPIKES = "Spike|XLSpike|ied|IEDs|Sharp Wave|sharp-wave F8|spike and wave|Polyspike|@Spike|spike_2|SPK|SpikeGen|spike@@EEG F8"
-OTHERS = "no spike|NoSpike|non-spike|Spike artefact|spike artifact|spike?|XLEvent|tied|Spike detection ON|ECG spike|wicket spikes|vertex sharp wave|Note: I felt a spike|not an IED|spike-free"
+SPIKES = (
+    "Spike|XLSpike|ied|IEDs|Sharp Wave|sharp-wave F8|spike and wave|Polyspike|@Spike|spike_2|"
+    "SPK|Spike no. 3|SpikeGen|spike@@EEG F8"
+)
+OTHERS = (
+    "no spike|NoSpike|non-spike|Spike artefact|spike artifact|spike?|XLEvent|tied|"
+    "Spike detection ON|ECG spike|wicket spikes|vertex sharp wave|Note: I felt a spike|"
+    "not an IED|spike-free"
+)
 
 
 @pytest.mark.parametrize("label", [*SPIKES.split("|"), *OTHERS.split("|")])

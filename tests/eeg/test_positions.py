@@ -71,13 +71,14 @@ def test_any_axes_unit_and_origin_give_the_same_head(place, axes, evidence, radi
     assert ["mirror image" in warning for warning in head.warnings] == [True] * (axes == "mirrored")
 
 
-def spelled(kind):
+def spelled():
     x, y, z = STANDARD.directions.T
     polar, from_nose, from_right = np.degrees([np.arccos(z), np.arctan2(x, y), np.arctan2(y, x)])
     side = np.where(x < -1e-9, -1, 1)
     besa = np.c_[side * polar, np.degrees(np.arctan2(side * y, side * x))]
     xyz = [" ".join(f"{value:.4f}" for value in point) for point in STANDARD.directions * 90]
     numbered = list(enumerate(UNNAMED))
+    xml = "<Electrode><Name>{}</Name><Theta>{}</Theta><Phi>{}</Phi></Electrode>"
     return {
         "a.sfp": table(UNNAMED, STANDARD.directions * 9, ""),
         "a.elc": "UnitPosition mm\nNumberPositions= 19\nPositions\n"
@@ -101,19 +102,13 @@ def spelled(kind):
         "german.csv": table(UNNAMED, STANDARD.directions, "Label\tX (cm)\tY (cm)\tZ (cm)\n")
         .replace("\t", ";")
         .replace(".", ","),
-        "a.bvef": "".join(
-            f"<Electrode><Name>{n}</Name><Theta>{besa[i, 0]}</Theta><Phi>{besa[i, 1]}</Phi></Electrode>"
-            for i, n in numbered
-        ),
-    }[kind]
+        "a.bvef": "".join(xml.format(n, *besa[i]) for i, n in numbered),
+    }
 
 
-@pytest.mark.parametrize(
-    "name",
-    "a.sfp a.elc b.elc a.loc a.xyz a.elp a.ced besa.txt physics.txt matlab.txt elevation.txt german.csv a.bvef".split(),  # noqa: SIM905
-)
+@pytest.mark.parametrize("name", spelled())
 def test_formats_whose_names_give_nothing_away(place, name):
-    assert worst_deg(place(spelled(name), UNNAMED, name)) < 0.1
+    assert worst_deg(place(spelled()[name], UNNAMED, name)) < 0.1
 
 
 @pytest.mark.parametrize(

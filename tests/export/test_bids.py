@@ -41,8 +41,6 @@ def root(cli, recording, spikes, tmp_path):
         recording,
         "--spikes",
         spikes,
-        "--electrodes",
-        "10-05",
         "--bids",
         root,
         "--subject",
@@ -55,11 +53,21 @@ def test_a_growing_data_set_passes_the_official_validator(cli, root, recording, 
     cli("export", recording, "--daily", "--bids", root, "--subject", "sub-02", "--session", "home")
     clinic = make_edf(tmp_path / "a.edf", TEN_TWENTY, notes=b'+1\x14="x\x14\0', fields={"time": ""})
     cli("export", clinic, "--bids", root, "--subject", "02", "--session", "clinic")
+    cli(
+        "export",
+        make_edf(tmp_path / "plain.edf"),
+        "--bids",
+        root,
+        "--subject",
+        "02",
+        "--session",
+        "plain",
+    )
     assert [row["participant_id"] for row in rows(root / "participants.tsv")] == [
         "sub-01",
         "sub-02",
     ]
-    assert len(list(root.glob("sub-02/*/eeg/*.edf"))) == 3
+    assert len(list(root.glob("sub-02/*/eeg/*.edf"))) == 4
     assert validator_errors(root) == []
 
 
@@ -103,9 +111,15 @@ def test_others_and_we_read_it_back(root):
     np.testing.assert_allclose(head.directions, Head.standard(head.names).directions, atol=0.02)
 
 
-def test_only_an_export_of_the_same_source_is_replaced(cli, root, recording, tmp_path):
-    said = cli("export", recording, "--daily", "--bids", root, "--subject", "01")
+def test_a_cap_without_positions_is_exported_with_a_warning(cli, tmp_path):
+    cap = make_edf(tmp_path / "a.edf", ["A1", "A3", "A4", "A5"])
+    said = cli("export", cap, "--bids", tmp_path / "bids", "--subject", "01")
     assert "No electrode positions" in said.stderr
+    assert list(tmp_path.rglob("*electrodes.tsv")) == []
+
+
+def test_only_an_export_of_the_same_source_is_replaced(cli, root, recording, tmp_path):
+    cli("export", recording, "--daily", "--bids", root, "--subject", "01")
     assert [path.name[-14:] for path in sorted(root.rglob("*.edf"))] == [
         "run-01_eeg.edf",
         "run-02_eeg.edf",

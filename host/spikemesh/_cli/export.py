@@ -43,7 +43,7 @@ def command(
     electrodes: options.ElectrodesOption = None,
     eeg_unit: options.EegUnitOption = None,
 ) -> None:
-    """Write EEG, spikes, diary and gaps as EDF+, BDF+ or BIDS."""
+    """Write EEG, spikes and diary as EDF+, BDF+ or BIDS."""
     from spikemesh._export.any_source import open_any
     from spikemesh._export.bids import BidsTarget, export_bids, head_for
     from spikemesh._export.export import ExportOptions, export_edf, file_names

@@ -17,7 +17,7 @@ def command(
     eeg_unit: options.EegUnitOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Show what is read from an EEG, and what is ignored and why."""
+    """Show what is read from an EEG, and what is ignored."""
     import json
 
     from spikemesh._eeg.description import as_text, describe

@@ -66,8 +66,8 @@ def as_text(facts: Facts) -> str:
     lines, previous = [], ""
     for title, text in _entries(facts):
         lead = (title if title != previous else "").ljust(_INDENT)
-        wrap = {"initial_indent": lead, "subsequent_indent": " " * _INDENT}
-        lines.append(textwrap.fill(one_line(text), _WIDTH, break_on_hyphens=False, **wrap))
+        wrapped = textwrap.wrap(one_line(text), _WIDTH - _INDENT, break_on_hyphens=False)
+        lines.append(lead + f"\n{' ' * _INDENT}".join(wrapped))
         previous = title
     return "\n".join(lines)
 
@@ -140,7 +140,7 @@ def _references(facts: Facts) -> Iterator[str]:
     else:
         pairs = [f"{c['electrode']}-{c['reference']}" for c in channels if c["reference"]]
         yield f"{len(pairs)} bipolar channels: {listed(pairs, 40)}"
-    if len(facts["groups"]) > 1:
+    if 1 < len(facts["groups"]) < len(channels):
         groups = "; ".join(listed(group, 6) for group in facts["groups"][:10])
         yield f"pairs can be derived only within each of these groups: {groups}"
 

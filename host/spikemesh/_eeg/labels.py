@@ -26,7 +26,7 @@ _PREFIX = re.compile(r"^(?:(?:eeg|pol)[\s_:.-]*(?=[^\s_:.-])|\d-(?=[a-h]\d))", r
 _SEPARATOR = re.compile(r"\s*[-–:_/]\s*|\s+")
 _COMMON_REFERENCE = re.compile(r"(ref(erence)?|rf|com|gnd|org|0v)?\d*", re.IGNORECASE)
 # These are electrodes on a numbered cap, but on a 10-20 one the amplifier's input or linked ears.
-_CLINIC_REFERENCE = re.compile(r"g2|r\d?|[am]1[+&]?[am]?2|a12", re.IGNORECASE)
+_CLINIC_REFERENCE = re.compile(r"g2|r\d|[am]1[am]?2", re.IGNORECASE)
 _NUMBERED = re.compile(r"[a-z]{0,4}\d+h?", re.IGNORECASE)
 _ZERO_FOR_O = re.compile(r"^(P?)0(?=[1-9z]$)", re.IGNORECASE)
 _WHOLE_MONTAGE = 8
@@ -97,6 +97,7 @@ def _read_labels(signals: Sequence[StoredSignal]) -> list[_Reading]:
     parts = [_split(signal.label) for signal in signals]
     words = [word for part in parts for word in part]
     is_clinical = not is_numbered_cap(words) and any(map(standard_name, words))
+    counts = Counter(words)
     # Beside 03 and 04, the labels 01 and 02 are numbers.
     zero_is_o = is_clinical and "03" not in words
 
@@ -104,16 +105,18 @@ def _read_labels(signals: Sequence[StoredSignal]) -> list[_Reading]:
         return electrode_name(_ZERO_FOR_O.sub(r"\1O", word) if zero_is_o else word)
 
     return [
-        _reading(name(first), name(second or _bare(signal.reference)), is_clinical)
+        _reading(
+            name(first), name(second or _bare(signal.reference)), is_clinical and counts[second] > 1
+        )
         for signal, (first, second) in zip(signals, parts, strict=True)
     ]
 
 
-def _reading(electrode: str, reference: str, is_clinical: bool) -> _Reading:
+def _reading(electrode: str, reference: str, is_shared_in_clinic: bool) -> _Reading:
     is_numbers = electrode.isdigit() and reference.isdigit()
     if reference == electrode or (_COMMON_REFERENCE.fullmatch(reference) and not is_numbers):
         return _Reading(Channel(electrode))
-    is_linked = is_clinical and standard_name(electrode) and _CLINIC_REFERENCE.fullmatch(reference)
+    is_linked = is_shared_in_clinic and _CLINIC_REFERENCE.fullmatch(reference)
     if not is_linked and (standard_name(reference) or _NUMBERED.fullmatch(reference)):
         return _Reading(Channel(electrode, reference))
     return _Reading(Channel(electrode), reference.upper())

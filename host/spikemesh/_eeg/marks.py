@@ -1,6 +1,7 @@
 """Spike marks, from an EEG file's own annotations or from a file beside it."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from spikemesh._errors import SpikemeshError
 # Persyst's setting for high specificity, which Dan and others (2022) trained on.
 _LEAST_PERCEPTION = 0.9
 _SAME_MARK_S = 0.001
+_WITHOUT_HOURS = re.compile(r"\d\d:\d\d[.,]\d")
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,13 @@ def _from_table(
     rows = [row for row in rows if not is_missing(row.cell(marks.time))]
     if not rows:
         return Marks(np.empty(0), (*warnings, f"{name} holds no marks."), name)
-    times_s, how = to_seconds(marks.times(rows), source, unit)
+    column = marks.times(rows)
+    times_s, how = to_seconds(column, source, unit)
+    if source.start and not unit and all(map(_WITHOUT_HOURS.fullmatch, column.cells)):
+        warnings.append(
+            f"The times in {name} are read as minutes and seconds since the start. Excel also "
+            "writes times of day so, without their hours: if it did, save the table as xlsx."
+        )
     return _within(source, times_s, name, f"{name}, read as {how}", warnings)
 
 
@@ -109,7 +117,9 @@ def _by_label(name: str, texts: Sequence[str], labels: Sequence[str] | None) -> 
 
 
 def _labelled(marks: MarkTable, labels: Sequence[str] | None, warnings: list[str]) -> list[Row]:
-    name, rows = marks.table.name, marks.table.rows
+    name, rows = marks.table.name, [row for row in marks.table.rows if not marks.objection(row)]
+    if objections := list(filter(None, map(marks.objection, marks.table.rows))):
+        warnings.append(f"Left out of {name}: the rows with {_counted(objections)}.")
     texts = ["" if is_missing(text := row.cell(marks.label)) else text for row in rows]
     taken = _by_label(name, texts, labels)
     if not labels and marks.is_label_free_text and not (all(texts) and any(taken)):

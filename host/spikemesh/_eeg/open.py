@@ -66,7 +66,7 @@ def _main_file(path: Path) -> Path:
         return path if path.suffix.lower() == ".mff" else _only_recording_in(path)
     read_small(path, first=1)
     names = [path.stem + suffix for suffix in _MAIN_FILES.get(path.suffix.lower(), ())]
-    return (names and find_beside(path, *names)) or path
+    return find_beside(path, *names) or path
 
 
 def _only_recording_in(folder: Path) -> Path:

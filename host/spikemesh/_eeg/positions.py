@@ -10,7 +10,7 @@ import numpy as np
 from spikemesh._eeg.derive import sites
 from spikemesh._eeg.file import EegFile
 from spikemesh._eeg.formats.stored import Layout
-from spikemesh._eeg.head import ADULT_CIRCUMFERENCE_CM, Head
+from spikemesh._eeg.head import Head
 from spikemesh._eeg.layout import read_layout, standard_montage
 from spikemesh._eeg.names import is_numbered_cap, listed, name_key, standard_name
 from spikemesh._eeg.orientation import orient
@@ -32,16 +32,18 @@ _MONTAGES_BY_LAST_ELECTRODE = {
 def locate(
     source: EegSource,
     electrodes: str | Path | None = None,
-    circumference_cm: float = ADULT_CIRCUMFERENCE_CM,
+    circumference_cm: float | None = None,
 ) -> Head:
     """The head with those of the source's sites whose position is known.
 
-    Positions come from `electrodes` (a file or a standard montage), else from the EEG file or
-    its BIDS sidecar, else from 10-05 names.
+    Positions come from `electrodes` (a file or a standard montage), else from the source
+    (a recording keeps its plan's head), else from 10-05 names.
     """
     names = sites(source)
     if electrodes is not None:
         head = _from_layout(source.name, names, _layout_for(names, electrodes))
+    elif isinstance(own := getattr(source, "head", None), Head):
+        head = own.subset([name for name in names if name in own.names])
     elif isinstance(source, EegFile) and source.layout and len(source.layout.points) > 1:
         head = _from_own_layout(source.name, names, source.layout)
     else:
@@ -49,7 +51,8 @@ def locate(
     unplaced = [name for name in names if name not in head.names]
     note = f"{listed(unplaced)} of {source.name} cannot be placed: no position is known."
     notes = (note,) if unplaced else ()
-    return replace(head, circumference_cm=circumference_cm, warnings=head.warnings + notes)
+    size_cm = head.circumference_cm if circumference_cm is None else circumference_cm
+    return replace(head, circumference_cm=size_cm, warnings=head.warnings + notes)
 
 
 def _layout_for(names: Sequence[str], electrodes: str | Path) -> Layout:

@@ -41,8 +41,10 @@ def read_text(path: Path) -> str:
 def read_small(path: Path, first: int = MAX_TABLE_MB * 10**6 + 1) -> bytes:
     """The bytes, or the `first` of them, of a file that a person or a spreadsheet wrote."""
     try:
+        if path.exists() and not path.is_file():
+            raise SpikemeshError(f"{path} is a folder, a pipe or a device. Give an ordinary file.")
         with path.open("rb") as file:
-            data = file.read(first)
+            data = file.read(min(first, path.stat().st_size))
     except OSError as error:
         raise SpikemeshError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(data) > MAX_TABLE_MB * 10**6:

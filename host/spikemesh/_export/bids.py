@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,7 +19,6 @@ from spikemesh._export.export import Exported, ExportOptions, summary, write_par
 from spikemesh._export.spikes import Spike
 from spikemesh._output import check_folder, new_file, new_folder
 from spikemesh._progress import Progress, no_progress
-from spikemesh._recording.recording import Recording
 
 _DESCRIPTION, _PARTICIPANTS = "dataset_description.json", "participants.tsv"
 _README = """EEG exported by spikemesh, which is research software and not a medical device.
@@ -60,12 +59,9 @@ def head_for(source: EegSource, electrodes: str | Path | None, planned: Head | N
     """The positions to write, if any are known."""
     if electrodes is not None:
         return locate(source, electrodes)
-    if isinstance(source, Recording):
-        return planned or source.head
-    try:
-        return locate(source)
-    except SpikemeshError:
-        return planned
+    with suppress(SpikemeshError):
+        return planned or locate(source)
+    return None
 
 
 def export_bids(

@@ -174,7 +174,7 @@ class _Faults:
         steps *= limit / variant.reach_uv
         np.rint(steps, out=steps)
         is_missing, is_clipped = np.isnan(steps), np.abs(steps) > limit
-        none_there = is_missing.all(axis=0)
+        none_there = np.asarray(is_missing.all(axis=0))
         self._all_missing.add(first, none_there)
         for runs, holds in ((self._missing, is_missing & ~none_there), (self._clipped, is_clipped)):
             for channel_runs, row in zip(runs, holds, strict=True):

@@ -62,7 +62,8 @@ def stored_in(raw: Any, name: str, format_name: str, *, trust_types: bool = True
 
     stored = StoredEeg(format_name, signals, raw.n_times / rate_hz, read, _local_start(raw))
     stored.annotations = _annotations(raw, name)
-    stored.layout = Layout(name, _positions(raw.info), has_known_axes=True)
+    if points := electrode_positions(raw.info):
+        stored.layout = Layout(name, points | _measured_landmarks(raw.info), has_known_axes=True)
     joins = [
         n for n in stored.annotations if n.text in ("boundary", "EDGE boundary") and n.onset_s > 0
     ]
@@ -111,15 +112,17 @@ def _annotations(raw: Any, name: str) -> list[Annotation]:
     ]
 
 
-def _positions(info: Any) -> dict[str, Floats]:
+def electrode_positions(info: Any) -> dict[str, Floats]:
     points = {c["ch_name"]: c["loc"][:3] for c in info["chs"] if c["kind"] == FIFF.FIFFV_EEG_CH}
-    placed = {name: np.array(p) for name, p in points.items() if np.isfinite(p).all() and p.any()}
+    return {name: np.array(p) for name, p in points.items() if np.isfinite(p).all() and p.any()}
+
+
+def _measured_landmarks(info: Any) -> dict[str, Floats]:
     landmarks = {
         _LANDMARKS[point["ident"]]: np.array(point["r"], float)
         for point in info["dig"] or ()
         if point["kind"] == FIFF.FIFFV_POINT_CARDINAL and point["ident"] in _LANDMARKS
     }
-    # Where a file has no landmarks, MNE invents them, all at one distance from the origin.
+    # Where a file has none, MNE invents them, all at one distance from the origin.
     distances = [np.linalg.norm(point) for point in landmarks.values()]
-    is_measured = bool(placed and landmarks) and np.ptp(distances) > 1e-5
-    return placed | landmarks if is_measured else placed
+    return landmarks if distances and np.ptp(distances) > 1e-5 else {}

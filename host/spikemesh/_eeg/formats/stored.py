@@ -90,12 +90,12 @@ def pauses_between(stamps: Sequence[tuple[float, float]], tolerance_s: float) ->
 
 def find_beside(path: Path, *names: str) -> Path | None:
     """The first of `names` in `path`'s folder, whatever its case, as Windows would find it."""
-    present = {entry.name.casefold(): entry for entry in sorted(path.parent.iterdir())}
-    for name in names:
-        if name and (path.parent / name).is_file():
+    for name in filter(None, names):
+        if (path.parent / name).is_file():
             return path.parent / name
-        if name.casefold() in present:
-            return present[name.casefold()]
+        for entry in sorted(path.parent.iterdir()):
+            if entry.name.casefold() == name.casefold():
+                return entry
     return None
 
 

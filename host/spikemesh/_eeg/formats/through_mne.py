@@ -6,28 +6,43 @@ from pathlib import Path
 import mne
 from pymatreader import read_mat
 
-from spikemesh._eeg.formats.from_mne import keep_whole_samples, reading_with_mne, stored_in
-from spikemesh._eeg.formats.stored import StoredEeg, require_beside, settings_in
+from spikemesh._eeg.formats.from_mne import (
+    electrode_positions,
+    keep_whole_samples,
+    reading_with_mne,
+    stored_in,
+)
+from spikemesh._eeg.formats.stored import Layout, StoredEeg, require_beside, settings_in
+from spikemesh._eeg.limits import check_channel_count
 from spikemesh._eeg.names import standard_name
 from spikemesh._eeg.text import read_text
+from spikemesh._errors import SpikemeshError
 
 
 def read_eeglab(path: Path) -> StoredEeg:
     with reading_with_mne(path.name, "EEGLAB") as notes:
+        reference = _eeglab_reference(path)
         raw = mne.io.read_raw_eeglab(path)
         stored = stored_in(raw, path.name, "EEGLAB")
-        fields = read_mat(path, variable_names=["EEG", "ref"])
-    reference = fields.get("EEG", fields).get("ref")
-    for signal in stored.signals if isinstance(reference, str) else ():
-        signal.reference = standard_name(str(reference)) or ""
+    for signal in stored.signals:
+        signal.reference = reference
     # MNE turns the electrodes to its own axes, but not the landmarks.
-    for landmark in ("nasion", "LPA", "RPA") if stored.layout else ():
-        stored.layout.points.pop(landmark, None)
+    stored.layout = Layout(path.name, electrode_positions(raw.info), has_known_axes=True)
     data = Path(str(raw.filenames[0]))
     if data.suffix == ".fdt":
         keep_whole_samples(stored, path.name, data.stat().st_size // (4 * len(stored.signals)))
     stored.warnings += notes
     return stored
+
+
+def _eeglab_reference(path: Path) -> str:
+    """The reference electrode, from a header that is first seen to be within the limits."""
+    variables = read_mat(path, variable_names=["EEG", "ref", "nbchan", "trials"])
+    fields = variables.get("EEG", variables)
+    check_channel_count(path.name, int(fields.get("nbchan", 1)))
+    if fields.get("trials", 1) > 1:
+        raise SpikemeshError(f"{path.name} is cut into epochs. Give the continuous EEG.")
+    return standard_name(str(fields.get("ref"))) or ""
 
 
 def read_nicolet(path: Path) -> StoredEeg:
