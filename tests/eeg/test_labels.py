@@ -98,9 +98,10 @@ def test_the_first_of_two_names_for_one_site_is_used():
     )
 
 
-def test_unlike_references_are_never_subtracted_from_each_other():
-    names, ignored = chosen(["F3-REF", "F4-REF", "C3-AVG"])
-    assert (names, list(ignored)) == (["F3", "F4"], ["C3-AVG"])
+@pytest.mark.parametrize(("usual", "other"), [("REF", "AVG"), ("Ref1", "Ref2")])
+def test_unlike_references_are_never_subtracted_from_each_other(usual, other):
+    names, ignored = chosen([f"F3-{usual}", f"F4-{usual}", f"C3-{other}"])
+    assert (names, list(ignored)) == (["F3", "F4"], [f"C3-{other}"])
 
 
 def test_a1_is_an_ear_only_among_10_20_names():

@@ -125,6 +125,7 @@ def test_another_edf_files_annotations_are_moved_by_the_difference_in_start(tmp_
         ("onset,label\n1.5,Spitze", "labels are: 'Spitze' \\(1\\)"),
         ("Minutes,Seconds\n1,2.25", "in several columns"),
         ("Time,ms\n23:05:11,200", "in several columns"),
+        ("Clock time\n00:58:00", "starts at 2026-03-04 23:05:09"),
         ("hello", "holds no times"),
         ("1\n" * 1_001_000, "more than 1,000,000"),
     ],

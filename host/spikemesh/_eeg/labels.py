@@ -115,7 +115,8 @@ def _read_labels(signals: Sequence[StoredSignal]) -> list[_Reading]:
 def _reading(electrode: str, reference: str, is_shared_in_clinic: bool) -> _Reading:
     is_numbers = electrode.isdigit() and reference.isdigit()
     if reference == electrode or (_COMMON_REFERENCE.fullmatch(reference) and not is_numbers):
-        return _Reading(Channel(electrode))
+        is_one_of_several = re.fullmatch(r"(?i)ref\d+", reference)
+        return _Reading(Channel(electrode), reference.upper() if is_one_of_several else "")
     is_linked = is_shared_in_clinic and _CLINIC_REFERENCE.fullmatch(reference)
     if not is_linked and (standard_name(reference) or _NUMBERED.fullmatch(reference)):
         return _Reading(Channel(electrode, reference))

@@ -15,7 +15,7 @@ from spikemesh._errors import SpikemeshError
 _UNIT_WORDS = {
     "ms": r"ms|msecs?|millis(ec(ond)?s?)?",
     "us": r"[uµμ]s(ec)?|microsec(ond)?s?",
-    "samples": r"samples?|samp|smp|points|pnts|ticks?|frames?",
+    "samples": r"samples?|samp|smp|points|pnts",
     "s": r"s|se[ck]s?|seconds?|sekunden",
     "min": r"min|mins|minutes?",
     "h": r"h|hours?",
@@ -26,6 +26,7 @@ _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-zµμ]+)\.?", re.IGNORECASE)
 # Closer than this on average, they are not spikes that someone marked: the unit must be wrong.
 _CROWDED_S = 0.05
+_STRAY_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -151,14 +152,15 @@ def _from_stamps(column: TimeColumn, source: EegSource, asked: str | None) -> tu
     if asked not in (None, "clock", "elapsed"):
         raise column.refusal(0, f"is not in {asked}. Give --marks-unit clock or elapsed, or none.")
     kind = asked or unit_in(column.heading)
-    elapsed = as_elapsed(stamps) if asked != "clock" else None
-    clock = as_clock_times(stamps, source) if asked != "elapsed" else []
+    # A file with no start time counts from midnight, so its clock times are times since the start.
+    elapsed = as_elapsed(stamps) if kind != "clock" or source.start is None else None
+    clock = as_clock_times(stamps, source) if kind != "elapsed" else []
     readings = [(np.array(times), "clock") for times in clock]
     readings += [(np.array(elapsed), "elapsed")] if elapsed else []
     shares = [_share_inside(times_s, source) for times_s, _ in readings]
-    least = 1e-9 if asked else 0.5
-    fitting = [r for r, share in zip(readings, shares, strict=True) if share >= max(least, *shares)]
-    fitting = [reading for reading in fitting if reading[1] == kind] or fitting
+    # A few stray marks must not decide between two readings.
+    least = max(1e-9 if asked else 0.5, max(shares, default=0) - _STRAY_SHARE)
+    fitting = [reading for reading, share in zip(readings, shares, strict=True) if share >= least]
     if not fitting:
         raise column.refusal(0, _why_no_reading_fits(source))
     times_s, kind = fitting[0]
