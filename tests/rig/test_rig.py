@@ -35,11 +35,14 @@ def record(rig, path, seconds, on_start=lambda rig: None):
         rig.play(monotonic_s)
         on_start(rig)
 
+    def check_consoles():
+        assert [unit.console_text() for unit in rig.units] == [""] * len(rig.units)
+
+    rig.at(5, check_consoles)
     pairs, settings = PAIRS[: len(rig.units)], Settings(seconds, simulated=True)
     with Recorder(path, pairs, rig.registered, rig.radio, rig.clock, settings) as recorder:
         rig.run(asyncio.wait_for(recorder.run(start), seconds + 600))
-    for unit in rig.units:
-        assert unit.console_text() == ""
+    check_consoles()
     with open_recording(path) as recording:
         return recording.read(0, recording.sample_count)
 

@@ -1,14 +1,13 @@
 """Turns a MicroPython process into a board: stand-ins, its own file system, then its scripts."""
 
+import gc
 import os
 import random
 import sys
-import time  # noqa: F401
 
-import bluetooth  # noqa: F401
-import machine  # noqa: F401
 import vfs
-from virtual import repl, wire
+
+_COLLECT_EVERY_BYTES = 2048
 
 
 class _Overlay:
@@ -24,6 +23,14 @@ class _Overlay:
 
 
 def main() -> None:
+    # Frequent collections pack the stand-ins together, and leave the firmware an unbroken heap.
+    gc.threshold(_COLLECT_EVERY_BYTES)
+    for stand_in in ("time", "machine", "bluetooth"):
+        __import__(stand_in)
+    from virtual import repl, wire
+
+    gc.collect()
+    gc.threshold(-1)
     board = wire.settings["board"]
     random.seed(wire.settings["seed"])
     implementation = _Overlay(sys.implementation, _machine=board["machine"], _build=board["build"])
