@@ -109,7 +109,7 @@ class Audit:
                 ).fetchone()
             boot = self._rig.units[self._index(stream)].boots[stream.row.boot - 1]
             true_s = float(boot.true_s(stamp_us))
-            conversions = [run for run in boot.conversions if run.started_s < true_s][-1]
+            conversions = [run for run in boot.conversions if run.started_s < true_s + 1][-1]
             samples, values = (part[:_SEARCH] for part in next(_stored(recording.path, stream)))
             reference = self._reference(stream, conversions, samples[-1] + 2 * _SEARCH)
             offsets = sample - conversions.count_by(true_s) + np.arange(-_SEARCH, _SEARCH)

@@ -71,7 +71,7 @@ class ModelUnit:
 
     def is_away(self, times_s: Seconds) -> NDArray[np.bool_]:
         since_s = times_s[:, None] - self.leaves_s
-        return ((since_s >= 0) & (since_s < 3600)).any(axis=1)
+        return np.asarray(((since_s >= 0) & (since_s < 3600)).any(axis=1))
 
     def drdy_s(self, boot: int, samples: NDArray[np.int64]) -> Seconds:
         return self.adc.true_s(self.adc.reading_s(self.boots_s[boot] + 1) + samples / RATE_HZ)
@@ -131,7 +131,7 @@ class ModelUnit:
 
         def host_latency_s() -> Seconds:
             stalls_s = rng.uniform(0, 0.5, count) * (rng.random(count) < 0.02)
-            return 0.0003 + rng.exponential(0.0006, count) + stalls_s
+            return np.add(0.0003 + rng.exponential(0.0006, count), stalls_s)
 
         written_s = from_s + np.sort(rng.uniform(0, STEP_S - 1, count))
         received_s = on_air_s(written_s + host_latency_s()) + rng.exponential(0.0004, count)

@@ -30,11 +30,12 @@ REBOOT_S = 120.0
 
 
 class Background(EegSource):
-    """A minute of brown noise, of about 20 µV rms, repeated."""
+    """A minute of noise that falls off above 1 Hz, repeated."""
 
     def __init__(self, units: int, duration_s: float) -> None:
         self.name, self.rate_hz, self.sample_count = "noise", 250.0, round(250 * duration_s)
-        self.channels = [Channel(f"a{unit}", f"b{unit}") for unit in range(units)]
+        self.pairs = [(f"a{unit}", f"b{unit}") for unit in range(units)]
+        self.channels = [Channel(*pair) for pair in self.pairs]
         white = np.fft.rfft(np.random.default_rng(0).normal(0, 100, (units, 15_001)))
         self._minute = np.fft.irfft(white / np.maximum(np.arange(white.shape[1]) / 60, 1), 15_001)
 
@@ -43,9 +44,8 @@ class Background(EegSource):
         return block if channels is None else block[list(channels)]
 
 
-def soak(rig: Rig, source: EegSource, path: Path) -> None:
-    duration_s = source.duration_s
-    pairs = [(channel.electrode, channel.reference or "") for channel in source.channels]
+def soak(rig: Rig, source: Background, path: Path) -> None:
+    duration_s, pairs = source.duration_s, source.pairs
 
     def start(monotonic_s: float) -> None:
         rig.play(monotonic_s)

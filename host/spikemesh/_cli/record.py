@@ -57,7 +57,10 @@ def command(
     page_port: Annotated[
         int,
         typer.Option(
-            min=0, max=65535, metavar="PORT", help="The live page's port. Default: any free one."
+            min=0,
+            max=65535,
+            metavar="PORT",
+            help="The live page's port. Default: one of the recording's own.",
         ),
     ] = 0,
     no_page: Annotated[bool, typer.Option("--no-page", help="Serve no live page.")] = False,
@@ -99,7 +102,7 @@ def command(
         _wearers(unit or []),
         plan.head,
         Profile.LOW_RATE if low_rate else Profile.WIDE_BAND,
-        attended=not no_wait and view.someone_is_there(),
+        attended=not (no_wait or finish) and view.someone_is_there(),
         finish=finish,
         discard_backlog=discard_backlog,
     )

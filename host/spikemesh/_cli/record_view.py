@@ -13,6 +13,7 @@ from pathlib import Path
 from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
+from rich.text import Text
 
 from spikemesh._cli.terminal import warn
 from spikemesh._errors import SpikemeshError
@@ -69,8 +70,8 @@ def paused_by_signals(recorder: Recorder) -> Iterator[None]:
 
 
 def sum_up(path: Path, last: Snapshot) -> None:
-    if not path.exists():
-        print("Stopped before the recording started. Nothing was written.")
+    if not last.time_s:
+        print("Stopped before the recording started. Run the same command to try again.")
         return
     with open_recording(path) as recording:
         print(f"{path}: {_clock(recording.duration_s)} at {recording.rate_hz:g} Hz")
@@ -105,29 +106,28 @@ def _begin_on_enter(recorder: Recorder) -> None:
 
 
 def _table_shown(recorder: Recorder) -> Live:
-    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     return Live(
-        console=console,
-        get_renderable=lambda: _table(recorder),
+        console=Console(stderr=True),
+        get_renderable=lambda: table(recorder),
         refresh_per_second=1,
         transient=True,
     )
 
 
-def _table(recorder: Recorder) -> Group:
+def table(recorder: Recorder) -> Group:
     snapshot = recorder.snapshot()
-    table = Table("Unit", "Link", "Contact", "Battery", "Backlog", box=None)
+    rows = Table("Unit", "Link", "Contact", "Battery", "Backlog", box=None)
     for unit in snapshot.units:
         battery = "" if unit.charge is None else f"{unit.charge:.0%}"
         backlog = _clock(unit.backlog_s) if unit.backlog_s > _BACKLOG_WORTH_SHOWING_S else ""
-        table.add_row(_label(unit), _link(unit), _contact(unit), battery, backlog)
+        rows.add_row(*map(Text, (_label(unit), _link(unit), _contact(unit), battery, backlog)))
     heading = _heading(snapshot)
     if snapshot.phase == "fitting" and recorder.settings.attended:
         heading += ". Press Enter to start without waiting."
     elif snapshot.phase == "recording":
         heading += f" {_clock(snapshot.time_s)}"
         heading += f" of {_clock(snapshot.duration_s)}" if snapshot.duration_s else ""
-    return Group(heading, table, *snapshot.advice)
+    return Group(Text(heading), rows, *map(Text, snapshot.advice))
 
 
 @contextmanager

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from spikemesh._eeg.head import Head
 from spikemesh._errors import SpikemeshError
 from spikemesh._recording.log_clock import LogClock
+from spikemesh._recording.schema import LONGEST_S
 from spikemesh._recording.state import Phase
 from spikemesh._recording.store import Store
 from spikemesh_protocol import Profile, Source
 
-LONGEST_S = 366 * 86400.0
 _OVERRUN_S = 1.5
 """The filters at the last sample need a little of what follows it."""
 _LINKING_S = 30.0

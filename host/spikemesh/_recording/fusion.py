@@ -18,10 +18,7 @@ _SAMPLES_AT_ONCE = 1 << 16
 
 _STREAMS = """
 SELECT streams.*, min(first_sample), max(end_sample) FROM streams JOIN spans ON stream = streams.id
-WHERE profile = ?1 GROUP BY streams.id
-HAVING NOT ?2
-    OR boot = (SELECT max(boot) FROM streams AS other WHERE other.assignment = streams.assignment)
-ORDER BY streams.id
+WHERE profile = ? GROUP BY streams.id
 """
 
 
@@ -35,7 +32,7 @@ class Placed:
 
 
 class Fusion:
-    """Make it inside a transaction. With `latest_boots`, each unit's earlier boots are left out."""
+    """Make it inside a transaction. `seen_only` leaves out boots that `timeline` has not seen."""
 
     def __init__(
         self,
@@ -43,18 +40,18 @@ class Fusion:
         header: Header,
         timeline: Timeline,
         *,
-        latest_boots: bool = False,
+        seen_only: bool = False,
     ) -> None:
         self.rate_hz = chain.rate_hz(header.profile)
         self.sites: list[list[Placed]] = [[] for _ in header.pairs]
         """Each site's streams, the first to start first."""
         (last_frame,) = database.execute("SELECT ifnull(max(id), 0) FROM frames").fetchone()
         turns = self._turns(header, timeline)
-        for *fields, first, end in database.execute(
-            _STREAMS, (header.profile, latest_boots)
-        ).fetchall():
+        for *fields, first, end in database.execute(_STREAMS, (header.profile,)).fetchall():
             row = StreamRow(*fields)
             assignment, earliest, latest = turns[row.assignment]
+            if seen_only and not timeline.has_seen(assignment.unit, row.boot):
+                continue
             stream = Stream(database, timeline, assignment.unit, row, last_frame)
             start = max(self.index_at(stream.edge_s(first)), earliest)
             stop = min(self.index_at(stream.edge_s(end)), latest)

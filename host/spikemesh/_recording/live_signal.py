@@ -45,7 +45,7 @@ class LiveSignal(EegSource):
             if self._timeline is None or header.last_s > self._fitted_at_s + _REFIT_EVERY_S:
                 self._timeline = Timeline(self._database, header.last_s - _CLOCK_MEMORY_S)
                 self._fitted_at_s = header.last_s
-            self._fusion = Fusion(self._database, header, self._timeline, latest_boots=True)
+            self._fusion = Fusion(self._database, header, self._timeline, seen_only=True)
         now = self._fusion.index_at(float(self._timeline.from_log(header.last_s)))
         overdue = now - round(_LONGEST_WAIT_S * self.rate_hz)
         slowest = min((end for end in self._fusion.ends() if end > overdue), default=overdue)

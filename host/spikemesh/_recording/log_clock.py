@@ -6,6 +6,7 @@ from spikemesh._link.radio import HostClock
 from spikemesh._recording.batch import Epoch, WallReading
 
 _ASLEEP_AFTER_S = 10.0
+_LONGEST_BREAK_S = 90 * 86400.0
 _WALL_TOLERANCE_S = 0.5
 
 
@@ -24,6 +25,8 @@ class LogClock:
             epoch, wall = last
             self.is_guessed = self._boot is None or self._boot != epoch.host_boot
             by_wall_s = wall.time_s + host.wall().timestamp() - wall.utc_s
+            if by_wall_s > last_s + _LONGEST_BREAK_S:
+                by_wall_s = last_s  # rather a clock that was wrong, as with no battery to keep it
             by_uptime_s = epoch.from_s + monotonic_s - epoch.monotonic_s
             now_s = max(by_wall_s if self.is_guessed else by_uptime_s, last_s + 1e-3)
         self._zero_s = monotonic_s - now_s

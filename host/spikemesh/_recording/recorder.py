@@ -60,7 +60,7 @@ class Recorder:
             if settings.head is not None:
                 store.keep_head(settings.head)
         except BaseException:
-            store.close(discard=not self.is_resumed)
+            store.close(discard=store.is_new)
             raise
         self._worn = self._members[: len(pairs)]
         self._course = Course(settings, store, self._clock)
@@ -131,9 +131,10 @@ class Recorder:
         return entry
 
     def close(self) -> None:
-        """A recording that never started is removed."""
+        """A new recording that did not start is removed, unless a unit already records for it."""
         self._has_stopped = True
-        self._store.close(discard=self._course.start_s is None)
+        is_in_use = self._course.start_s is not None or any(m.state.was_heard for m in self._worn)
+        self._store.close(discard=self._store.is_new and not is_in_use)
 
     def __enter__(self) -> Self:
         return self

@@ -112,18 +112,19 @@ class Recording(EegSource):
     def _length(self) -> int:
         """Up to the planned end if the recorder got there, else as far as there is signal."""
         planned_s = self._header.duration_s
+        reached = min(max(self.fusion.ends()), round(schema.LONGEST_S * self.rate_hz))
         if planned_s is None:
-            return max(self.fusion.ends())
+            return reached
         planned = round(planned_s * self.rate_hz)
         is_over = self._timeline.last_commit_s >= planned_s
-        return planned if is_over else min(planned, max(self.fusion.ends()))
+        return planned if is_over else min(planned, reached)
 
     def _read_wall_clock(self) -> list[WallReading]:
         """The readings from the one in force at the start, with their times on the time line."""
         rows = self._database.execute("SELECT * FROM wall_clock ORDER BY rowid")
         readings = [WallReading(float(self._timeline.from_log(at)), *rest) for at, *rest in rows]
-        if not readings:
-            raise sqlite3.DatabaseError("it has no start time")
+        if not readings or not all(map(_is_a_time, readings)):
+            raise sqlite3.DatabaseError("its start time is damaged")
         return readings[max(sum(reading.time_s <= 0 for reading in readings) - 1, 0) :]
 
     def _read_diary(self) -> tuple[DiaryEntry, ...]:
@@ -185,6 +186,10 @@ def open_recording(path: Path | str) -> Recording:
     except BaseException:
         database.close()
         raise
+
+
+def _is_a_time(reading: WallReading) -> bool:
+    return abs(reading.utc_s) + abs(reading.time_s) < 1e10 and abs(reading.offset_s) < 86400
 
 
 def _annotation(entry: DiaryEntry) -> Annotation:

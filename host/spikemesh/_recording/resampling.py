@@ -1,4 +1,7 @@
-"""Band-limited interpolation of a unit's samples at any positions."""
+"""Band-limited interpolation of a unit's samples at any positions.
+
+The error is below −60 dB up to 0.4 of the sample rate.
+"""
 
 from functools import cache
 
@@ -6,8 +9,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-BAND = 0.4
-"""The part of the sample rate up to which the error is below −60 dB."""
 REACH = 12
 """The samples needed on each side of a position."""
 

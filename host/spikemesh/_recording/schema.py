@@ -12,6 +12,7 @@ from spikemesh._errors import SpikemeshError
 
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"SpkM")
+LONGEST_S = 366 * 86400.0
 CLOCK_CELL_S = 15
 HEALTH_CELL_S = 60
 

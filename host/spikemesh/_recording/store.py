@@ -23,7 +23,12 @@ from spikemesh_protocol import Profile
 
 _LINK_AGAIN_S = 10.0
 _LINKED_AFTER_S = 120.0
-_LARGEST_WAL_BYTES = 16 << 20
+_DURABLE = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "fullfsync = ON",
+    "journal_size_limit = 16000000",
+)
 
 
 class Assignment(NamedTuple):
@@ -60,7 +65,7 @@ class Header:
             " FROM recording"
         ).fetchone()
         pairs = tuple(database.execute("SELECT first, second FROM sites ORDER BY site"))
-        if row is None or not pairs or row[1] not in list(Profile):
+        if row is None or not pairs or row[1] not in list(Profile) or not _is_duration(row[4]):
             raise sqlite3.DatabaseError("its header is damaged")
         assignments = database.execute("SELECT * FROM assignments ORDER BY from_s, site")
         turns = tuple(Assignment(*assignment) for assignment in assignments)
@@ -92,7 +97,8 @@ class Store:
         self._first_link_s: float | None = None
         with ExitStack() as stack:
             stack.enter_context(_only_recorder(path))
-            if _is_free(path, simulated):
+            self.is_new = _is_free(path, simulated)
+            if self.is_new:
                 _create(path, pairs, profile, simulated)
             elif not schema.is_recording(path):
                 raise SpikemeshError(
@@ -104,10 +110,8 @@ class Store:
                 self.header = Header.read(self._database)
                 _check_same(path, self.header, pairs, profile, simulated)
                 self.shift_s = self._newest_shift_s()
-                self._database.executescript(
-                    "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
-                    f"PRAGMA journal_size_limit = {_LARGEST_WAL_BYTES};"
-                )
+            for setting in _DURABLE:
+                self._change(f"PRAGMA {setting}")
             self._open = stack.pop_all()
 
     def last_epoch(self) -> tuple[Epoch, WallReading] | None:
@@ -141,13 +145,14 @@ class Store:
     def keep_head(self, head: Head) -> None:
         self._change("UPDATE recording SET head = ifnull(head, ?)", json.dumps(head.to_json()))
 
-    def plan_end(self, duration_s: float | None) -> None:
+    def plan_end(self, duration_s: float) -> None:
         """Set the recording's length. With a later end, there is more to collect."""
         before_s = self.header.duration_s
-        if before_s is not None and (duration_s is None or duration_s > before_s):
+        if before_s is not None and duration_s > before_s:
             for assignment in self.header.wearers().values():
                 self._change("UPDATE assignments SET collected = 0 WHERE id = ?", assignment.id)
-        self._change("UPDATE recording SET duration_s = ?", duration_s)
+        if duration_s != before_s:
+            self._change("UPDATE recording SET duration_s = ?, revision = revision + 1", duration_s)
 
     def commit(self, batch: Batch) -> None:
         """Return once the batch is on disk. `shift_s` may have changed."""
@@ -220,6 +225,10 @@ class Store:
         return (row.fetchone() or (0.0,))[0]
 
 
+def _is_duration(value: object) -> bool:
+    return value is None or (isinstance(value, float) and 0 <= value <= schema.LONGEST_S)
+
+
 def _only_recorder(path: Path) -> ExitStack:
     if path.is_dir():
         raise SpikemeshError(f"{path} is a folder. Give the name of a file to record to.")
@@ -236,7 +245,14 @@ def _only_recorder(path: Path) -> ExitStack:
         raise SpikemeshError(
             f"Cannot write {path}: {error.strerror}. Choose another place."
         ) from error
+    stack.callback(_remove_lock_file, Path(lock.lock_file))
     return stack
+
+
+def _remove_lock_file(path: Path) -> None:
+    # Safe while the lock is held, as filelock refuses a file that has been unlinked.
+    with suppress(OSError):
+        path.unlink()
 
 
 def _is_free(path: Path, simulated: bool) -> bool:
@@ -247,7 +263,7 @@ def _is_free(path: Path, simulated: bool) -> bool:
         return False
     with closing(schema.connect(path)) as database, schema.naming_damage(path):
         header = Header.read(database)
-    return header.start_s is None or (simulated and header.simulated)
+    return simulated and header.simulated
 
 
 def _create(path: Path, pairs: Sequence[Pair], profile: Profile, simulated: bool) -> None:

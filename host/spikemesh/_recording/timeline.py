@@ -1,7 +1,7 @@
 """One continuous time for a recording: across the host's restarts and sleeps, and units' boots."""
 
 import sqlite3
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from spikemesh._recording.schema import CLOCK_CELL_S
 _LINKING_CELLS = 3600 // CLOCK_CELL_S
 _UNKNOWN_RATE_ERROR = 100e-6
 
+_Clocks = dict[tuple[int, int], CrystalClock]
+"""By unit and boot."""
+
 
 class Timeline:
     """Times here are seconds from the recording's sample 0.
@@ -23,7 +26,8 @@ class Timeline:
     def __init__(self, database: sqlite3.Connection, since_s: float = 0.0) -> None:
         self._database = database
         self._first_cell = int(since_s // CLOCK_CELL_S)
-        self._clocks: dict[int, dict[int, CrystalClock]] = {}
+        self._fitted: _Clocks = {}
+        self._guessed: _Clocks = {}
         epochs = database.execute("SELECT from_s, shift_s FROM epochs ORDER BY id").fetchall()
         self._from_s, self._shifts_s = np.array(epochs or [(0.0, 0.0)], float).T
         start_s, last_s = database.execute("SELECT start_s, last_s FROM recording").fetchone()
@@ -41,13 +45,16 @@ class Timeline:
         return [DiaryEntry(max(float(self.from_log(at_s)), 0.0), *rest) for at_s, *rest in rows]
 
     def clock(self, unit: int, boot: int) -> CrystalClock:
-        clocks = self._clocks.setdefault(unit, {})
-        if boot not in clocks:
-            if seen := self._fit(unit, boot):
-                clocks[boot] = seen
-            else:
-                clocks.update(self._guess(unit, boot))
-        return clocks[boot]
+        if self.has_seen(unit, boot):
+            return self._fitted[unit, boot]
+        if (unit, boot) not in self._guessed:
+            self._guessed.update(self._guess(unit, boot))
+        return self._guessed[unit, boot]
+
+    def has_seen(self, unit: int, boot: int) -> bool:
+        if (unit, boot) not in self._fitted and (clock := self._fit(unit, boot)):
+            self._fitted[unit, boot] = clock
+        return (unit, boot) in self._fitted
 
     def _fit(self, unit: int, boot: int) -> CrystalClock | None:
         rows = self._database.execute(
@@ -55,10 +62,10 @@ class Timeline:
             " WHERE unit = ? AND boot = ? AND cell >= ? ORDER BY cell, epoch",
             (unit, boot, self._first_cell),
         )
-        table = np.fromiter(rows, np.dtype((float, 4)))
+        table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 4)
         return _fit_rows(table, self.from_log(table[:, 0]) - table[:, 0]) if len(table) else None
 
-    def _guess(self, unit: int, boot: int) -> dict[int, CrystalClock]:
+    def _guess(self, unit: int, boot: int) -> _Clocks:
         """Spread a row of boots that the host never saw evenly between those that it did."""
         lengths_s, seen = self._boots(unit)
         lengths_s.setdefault(boot, 0.0)
@@ -77,13 +84,15 @@ class Timeline:
             if (before is None or other > before) and (after is None or other < after)
         ]
         total_s = sum(lengths_s[other] for other in row)
+        if before is None:
+            earliest_s = min(earliest_s, latest_s - total_s)
         idle_s = max(latest_s - earliest_s - total_s, 0.0)
         doubt_s += total_s * _UNKNOWN_RATE_ERROR
-        clocks: dict[int, CrystalClock] = {}
+        clocks: _Clocks = {}
         for place, other in enumerate(row, 1):
             waited_s = idle_s * place / (len(row) + 1)
             uncertainty_s = max(waited_s, idle_s - waited_s) + doubt_s
-            clocks[other] = CrystalClock.guessed(earliest_s + waited_s, uncertainty_s)
+            clocks[unit, other] = CrystalClock.guessed(earliest_s + waited_s, uncertainty_s)
             earliest_s += lengths_s[other]
         return clocks
 

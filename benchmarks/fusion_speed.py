@@ -1,0 +1,59 @@
+"""Decoding and fusing a day of 4 units, and the resampler beside scipy's cubic spline."""
+
+import resource
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from benchmarks.soak_rig import Background
+from spikemesh._recording.recording import open_recording
+from spikemesh._recording.resampling import resample
+from spikemesh._recording.synthetic import write_recording
+
+DAY_S = 86400
+UNITS = 4
+
+Resampler = Callable[[NDArray[np.float32], NDArray[np.float64]], NDArray[np.floating]]
+
+
+def spline(samples: NDArray[np.float32], positions: NDArray[np.float64]) -> NDArray[np.floating]:
+    return CubicSpline(np.arange(len(samples)), samples)(positions)
+
+
+def report_resampler(name: str, resampler: Resampler) -> None:
+    positions = np.arange(20.0, 60_000.0, 1.005, dtype=np.float64)
+    errors_db, spent_s = [], 0.0
+    for cycles in (30 / 250, 100 / 250):
+        samples = np.sin(2 * np.pi * cycles * np.arange(61_000)).astype(np.float32)
+        error = resampler(samples, positions) - np.sin(2 * np.pi * cycles * positions)
+        errors_db.append(20 * np.log10(np.abs(error).max()))
+        began_s = time.process_time()
+        resampler(samples, positions)
+        spent_s += time.process_time() - began_s
+    print(
+        f"{name}: {spent_s / 2 / len(positions) * 1e9:.0f} ns a sample; worst error "
+        f"{errors_db[0]:.0f} dB at 30 Hz and {errors_db[1]:.0f} dB at 100 Hz"
+    )
+
+
+def main() -> None:
+    report_resampler("Ours", resample)
+    report_resampler("Cubic spline", spline)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "day.rec"
+        write_recording(path, Background(UNITS, 600), duration_s=DAY_S)
+        began_s = time.process_time()
+        with open_recording(path) as recording:
+            count = sum(block.size for block in recording.blocks(60))
+        spent_s = time.process_time() - began_s
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    print(f"{count} samples in {spent_s:.1f} s of CPU; peak memory {peak_mb:.0f} MB, with writing")
+
+
+if __name__ == "__main__":
+    main()

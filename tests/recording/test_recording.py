@@ -1,0 +1,193 @@
+import gzip
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spikemesh._eeg.source import ArraySource, Channel
+from spikemesh._errors import SpikemeshError
+from spikemesh._recording.batch import DiaryEntry
+from spikemesh._recording.recording import is_recording, open_recording
+from spikemesh._recording.store import Store
+from spikemesh._recording.synthetic import write_recording
+
+PAIRS = [("T7", "FT7"), ("C4", "P4")]
+START = datetime(2026, 3, 29, 0, 59, 30, tzinfo=UTC)
+
+
+def tones(times_s):
+    return np.array([40 * np.sin(2 * np.pi * hz * times_s + 1) for hz in (4, 27)])
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    data_uv = tones(np.arange(120 * 250) / 250)
+    data_uv[1, 40 * 250 : 70 * 250] = data_uv[1, 90 * 250] = np.nan
+    source = ArraySource(data_uv, 250, [Channel(*pair) for pair in PAIRS], start=START)
+    path = tmp_path_factory.mktemp("recording") / "100% a?b#c.rec"
+    write_recording(path, source, diary=[DiaryEntry(5, "sleep", "")], utc_offsets=[(30, 3600)])
+    return path
+
+
+@pytest.fixture(scope="module")
+def whole(path):
+    with open_recording(path) as recording:
+        return recording.read(0, recording.sample_count)
+
+
+@pytest.fixture
+def copy(path, tmp_path):
+    return Path(shutil.copy(path, tmp_path / "copy.rec"))
+
+
+def change(path, statement):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(statement)
+
+
+def test_it_reads_as_the_electrodes_did(whole):
+    error_uv = whole - tones(np.arange(120 * 250) / 250)
+    assert np.abs(error_uv[:, 300 : 39 * 250]).max() < 0.1
+
+
+def test_gaps_are_exactly_the_missing_samples_and_touch_no_other_unit(path, whole):
+    with open_recording(path) as recording:
+        missing = np.zeros(whole.shape, bool)
+        for gap in recording.gaps:
+            start = round(gap.onset_s * 250)
+            missing[gap.channel, start : start + round(gap.duration_s * 250)] = True
+    assert np.array_equal(missing, np.isnan(whole))
+    assert missing.sum(axis=1).tolist() == [0, 30 * 250 + 1]
+
+
+@given(st.lists(st.tuples(st.integers(0, 30_000), st.integers(0, 9000)), min_size=1, max_size=3))
+def test_a_sample_does_not_depend_on_what_was_read(path, whole, blocks):
+    with open_recording(path) as recording:
+        for start, length in blocks:
+            stop = min(start + length, 30_000)
+            block = recording.read(start, stop, [1, 0])
+            assert np.array_equal(block, whole[::-1, start:stop], equal_nan=True)
+
+
+def test_it_describes_itself(path):
+    with open_recording(str(path)) as recording:
+        assert [channel.name for channel in recording.channels] == ["T7-FT7", "C4-P4"]
+        assert recording.start == START
+        assert recording.local_time(31).isoformat() == "2026-03-29T02:00:01+01:00"
+        assert [(note.onset_s, note.text) for note in recording.annotations] == [(5, "Sleep")]
+        assert recording.warnings == ()
+
+
+def test_a_stamp_of_zero_changes_nothing(copy, whole):
+    change(copy, "UPDATE frames SET stamp_us = 0 WHERE first_sample IN (0, 3000, 29850)")
+    with open_recording(copy) as recording:
+        assert recording.read(0, 30_000) == pytest.approx(whole, abs=0.02, nan_ok=True)
+
+
+def test_a_version_1_recording_opens_whole(tmp_path):
+    """Made on the rig from a 10 Hz sine, with a reboot, a button press and a diary entry."""
+    path = tmp_path / "old.rec"
+    path.write_bytes(gzip.decompress(Path(__file__).with_name("version-1.rec.gz").read_bytes()))
+    with open_recording(path) as recording:
+        assert (recording.pairs, recording.duration_s) == ((("T7", "FT7"),), 20)
+        assert recording.head.names == ("T7", "FT7")
+        assert recording.start - datetime(2026, 1, 5, 9, tzinfo=UTC) < timedelta(seconds=30)
+        assert [entry[1:] for entry in recording.diary] == [("note", "Tea"), ("button", "Unit 1")]
+        (gap,) = recording.gaps
+        assert gap.onset_s == pytest.approx(10, abs=1)
+        assert recording.status(0).battery_v == pytest.approx(4.0, abs=0.05)
+        for start in (500, 4000):
+            played_uv = 50 * np.sin(2 * np.pi * 10 * np.arange(start, start + 500) / 250)
+            assert np.corrcoef(recording.read(start, start + 500), played_uv)[0, 1] > 0.98
+
+
+def test_a_newer_version_is_refused_by_reader_and_recorder(copy):
+    change(copy, "PRAGMA user_version = 2")
+    before = copy.read_bytes()
+    assert is_recording(copy)
+    for use in (lambda: open_recording(copy), lambda: Store(copy, PAIRS, simulated=True)):
+        with pytest.raises(SpikemeshError, match=r"version 2 .* Upgrade"):
+            use()
+    assert copy.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "DROP TABLE spans",
+        "DELETE FROM recording",
+        "DELETE FROM wall_clock",
+        "DELETE FROM assignments",
+        "UPDATE assignments SET site = 9",
+        "UPDATE streams SET mains_hz = 0",
+        "UPDATE recording SET duration_s = -5",
+        "UPDATE recording SET duration_s = 1e300, last_s = 1e300",
+        "UPDATE recording SET head = '{'",
+        "UPDATE wall_clock SET utc_s = 1e18",
+        "UPDATE exchanges SET written_s = 'x'",
+        "UPDATE frames SET body = substr(body, 1, 40)",
+    ],
+)
+def test_damage_is_named(copy, damage):
+    change(copy, damage)
+    with pytest.raises(SpikemeshError, match="Cannot read"), open_recording(copy) as recording:
+        recording.read(0, 1000)
+
+
+def test_a_copy_that_was_cut_short_is_named(copy):
+    copy.write_bytes(copy.read_bytes()[:30_000])
+    assert is_recording(copy)
+    with pytest.raises(SpikemeshError, match="copy it again"):
+        open_recording(copy)
+
+
+def test_other_files_are_neither_read_nor_overwritten(tmp_path):
+    text, database = tmp_path / "notes.txt", tmp_path / "other.db"
+    text.write_text("precious " * 200)
+    change(database, "CREATE TABLE t (x)")
+    for path in (text, database):
+        before = path.read_bytes()
+        assert not is_recording(path)
+        with pytest.raises(SpikemeshError, match="not a spikemesh recording"):
+            open_recording(path)
+        with pytest.raises(SpikemeshError, match="Give a new name"):
+            Store(path, PAIRS)
+        assert path.read_bytes() == before
+
+
+def test_real_and_simulated_recordings_and_other_plans_do_not_mix(copy):
+    with pytest.raises(SpikemeshError, match="is a simulated recording"):
+        Store(copy, PAIRS)
+    change(copy, "UPDATE recording SET simulated = 0")
+    with pytest.raises(SpikemeshError, match="is a real recording"):
+        Store(copy, PAIRS, simulated=True)
+    with pytest.raises(SpikemeshError, match=r"another plan \(T7-FT7, C4-P4\)"):
+        Store(copy, PAIRS[::-1])
+
+
+KILLED_WRITER = """
+import os, signal, sys
+from pathlib import Path
+from spikemesh._recording.batch import Batch, DiaryEntry
+from spikemesh._recording.store import Store
+store = Store(Path(sys.argv[1]), [("T7", "FT7"), ("C4", "P4")])
+store.commit(Batch(diary=[DiaryEntry(9, "wake", "")]))
+os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+def test_a_killed_recorder_keeps_its_commit_and_gives_up_its_lock(copy):
+    change(copy, "UPDATE recording SET simulated = 0")
+    assert subprocess.run([sys.executable, "-c", KILLED_WRITER, copy], check=False).returncode == -9
+    with open_recording(copy) as recording:
+        assert [entry.kind for entry in recording.diary] == ["sleep", "wake"]
+    with Store(copy, PAIRS) as store:
+        assert len(store.diary()) == 2
