@@ -24,7 +24,10 @@ def command(
     ] = False,
     eeg_unit: EegUnitOption = None,
 ) -> None:
-    """Find spikes in a home recording, or in an EEG file as if the units had been worn."""
+    """Find spikes in a home recording or an EEG file.
+
+    A file is read as if the plan's units had been worn.
+    """
     from spikemesh._export.any_source import open_any
     from spikemesh._placement.plan_files import load_plan, plan_paths
     from spikemesh._report.kept_detections import detections_of

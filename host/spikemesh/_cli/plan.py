@@ -84,7 +84,7 @@ def command(
     min_score: MinScoreOption = None,
     eeg_unit: EegUnitOption = None,
 ) -> None:
-    """Work out where the units go, and train a spike detector for one person."""
+    """Place one person's units, and train their detector."""
     from spikemesh._eeg.marks import read_marks
     from spikemesh._eeg.open import open_eeg
     from spikemesh._eeg.positions import locate

@@ -46,7 +46,7 @@ def command(
     min_score: MinScoreOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Compare any detections with any marks: sensitivity and false detections a minute."""
+    """Compare any detections with any marks."""
     from spikemesh._eeg.marks import read_marks
     from spikemesh._export.any_source import open_any
     from spikemesh._spikes.score_files import read_for_scoring

@@ -13,7 +13,7 @@ from spikemesh._eeg.names import listed
 from spikemesh._eeg.source import EegSource, Floats, Pair
 from spikemesh._errors import SpikemeshError
 from spikemesh._placement.bad_electrodes import bad_electrodes
-from spikemesh._placement.reading import Read, join_length, places_in, read_spans, spans_to_read
+from spikemesh._placement.reading import join_length, places_in, read_spans, spans_to_read
 from spikemesh._progress import Progress
 from spikemesh._spikes.background import whole_windows
 from spikemesh._spikes.band import RATE_HZ, BandPassed, Signals
@@ -86,13 +86,11 @@ def read_clinic(recordings: Sequence[MarkedEeg], head: Head, progress: Progress)
 
     signals = np.empty((len(electrodes), sum(map(join_length, spans))), np.float32)
     marks, bad, start = [], {}, 0
-    for band, own_marks, own_spans in zip(bands, inside, spans, strict=True):
+    for each, own_marks, own_spans in zip(recordings, inside, spans, strict=True):
         part = signals[:, start : start + join_length(own_spans)]
-        read_spans(
-            _reader(band, groups), own_spans, part, partial(progress, f"Reading {band.name}")
-        )
+        read_spans(each.source, own_spans, partial(_by_group, groups), part, progress)
         marks.append(start + places_in(own_spans, own_marks))
-        bad |= _find_bad(band, part, groups, head)
+        bad |= _find_bad(each.source, part, groups, head)
         start += part.shape[1]
 
     usable = _refer_to_averages(signals, groups, bad)
@@ -112,30 +110,30 @@ def _inside(marks_s: Floats, band: EegSource) -> Samples:
     return np.round(marks_s[(marks_s >= 0) & (marks_s < band.duration_s)] * RATE_HZ).astype(int)
 
 
-def _reader(band: EegSource, groups: list[list[str]]) -> Read:
-    """Reads every group's sites in turn, each group against one reference."""
+def _by_group(groups: list[list[str]], band: EegSource, start: int, stop: int) -> Floats:
+    """Every group's sites in turn, each group against one reference."""
     whole = referential(band)
     rows = {channel.electrode: row for row, channel in enumerate(whole.channels)}
 
-    def read_group(group: list[str], start: int, stop: int) -> Floats:
+    def read(group: list[str]) -> Floats:
         if group[0] in rows:
             return whole.read(start, stop, [rows[name] for name in group])
         others = bipolar(band, [(name, group[0]) for name in group[1:]]).read(start, stop)
         return np.pad(others, ((1, 0), (0, 0)))
 
-    return lambda start, stop: np.vstack([read_group(group, start, stop) for group in groups])
+    return np.vstack([read(group) for group in groups])
 
 
 def _find_bad(
-    band: EegSource, part: Signals, groups: list[list[str]], head: Head
+    source: EegSource, part: Signals, groups: list[list[str]], head: Head
 ) -> dict[str, str]:
-    common = any(channel.reference is None for channel in band.channels)
+    common = any(channel.reference is None for channel in source.channels)
     bad = {}
     for group, rows in zip(groups, _rows(groups), strict=True):
         # Without a common reference, the site that serves as one reads exactly 0.
         probe = np.nan_to_num(part[rows, :: max(part.shape[1] // 500, 1)])
         silent = np.flatnonzero(~probe.any(axis=1))
-        stored = {channel.electrode for channel in band.channels}
+        stored = {channel.electrode for channel in source.channels}
         ranked = sorted(silent, key=lambda row: group[row] in stored)
         references = [] if common else ranked[:1]
         found = bad_electrodes(part[rows], head.subset(group).directions, references)

@@ -1,22 +1,27 @@
 """Which parts of the clinic's recordings are held in memory, and reading them."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from spikemesh._eeg.source import Floats
+from spikemesh._eeg.source import DerivedSource, EegSource, Floats
+from spikemesh._progress import Progress
 from spikemesh._spikes.background import evenly
-from spikemesh._spikes.band import RATE_HZ, Signals
+from spikemesh._spikes.band import RATE_HZ, REACH, BandPassed, Signals
 from spikemesh._spikes.spectra import Samples
 
-Read = Callable[[int, int], Floats]
+Derive = Callable[[EegSource, int, int], Floats]
+"""From a band-passed source, the wanted rows between two samples."""
 Spans = np.ndarray
 """Rows of (start, stop), in samples and in order. Joined, each is followed by one NaN."""
 
 _MOST_VALUES = 200_000_000
 _MOST_SAMPLES = 3 * 3600 * RATE_HZ
 _PIECE = 20 * RATE_HZ
-_BLOCK_VALUES = 500_000
+_BLOCK_VALUES = 6_000_000
+_MARGIN = REACH + 30
 
 
 def spans_to_read(lengths: Sequence[int], marks: Sequence[Samples], channels: int) -> list[Spans]:
@@ -47,15 +52,48 @@ def places_in(spans: Spans, samples: Samples) -> Samples:
     return _starts(spans)[span] + samples - spans[span, 0]
 
 
-def read_spans(read: Read, spans: Spans, joined: Signals, report: Callable[[float], None]) -> None:
-    """Fill `joined` (channel, sample)."""
-    step = max(_BLOCK_VALUES // len(joined) // RATE_HZ, 10) * RATE_HZ
-    for (start, stop), place in zip(spans.tolist(), _starts(spans).tolist(), strict=False):
-        for first in range(start, stop, step):
-            report((place + first - start) / joined.shape[1])
-            block = read(first, min(first + step, stop))
-            joined[:, place + first - start :][:, : block.shape[1]] = block
-        joined[:, place + stop - start] = np.nan
+def read_spans(
+    source: EegSource, spans: Spans, derive: Derive, joined: Signals, progress: Progress
+) -> None:
+    """Fill `joined` (site, sample). A second thread filters one block while this reads the next."""
+
+    def fill(ahead: _Ahead, start: int, stop: int, place: int) -> None:
+        joined[:, place : place + stop - start] = derive(BandPassed(ahead), start, stop)
+
+    per_second = source.rate_hz * len(source.channels)
+    step = max(round(_BLOCK_VALUES / per_second), 10) * RATE_HZ
+    # BLAS's own threads would only take the reader's core.
+    with ThreadPoolExecutor(1) as worker, threadpool_limits(1):
+        filling = worker.submit(lambda: None)
+        for (start, stop), place in zip(spans.tolist(), _starts(spans).tolist(), strict=False):
+            for first in range(start, stop, step):
+                progress(f"Reading {source.name}", (place + first - start) / joined.shape[1])
+                last = min(first + step, stop)
+                ahead = _Ahead(source, first, last)
+                filling.result()
+                filling = worker.submit(fill, ahead, first, last, place + first - start)
+            joined[:, place + stop - start] = np.nan
+        filling.result()
+
+
+class _Ahead(DerivedSource):
+    """What some band-passed samples need of `source`, read already: sources are not thread-safe."""
+
+    def __init__(self, source: EegSource, start: int, stop: int) -> None:
+        super().__init__(source, source.channels)
+        ratio = source.rate_hz / RATE_HZ
+        self._first = max(int((start - _MARGIN) * ratio), 0)
+        last = min(int((stop + _MARGIN) * ratio), source.sample_count)
+        self._block = source.read(self._first, last)
+
+    def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
+        every = channels is None or list(channels) == list(range(len(self._block)))
+        rows = self._block if every else self._block[list(channels or ())]
+        before, after = self._first - start, stop - self._first - rows.shape[1]
+        inside = rows[:, max(-before, 0) : stop - self._first]
+        if before <= 0 and after <= 0:
+            return inside
+        return np.pad(inside, ((0, 0), (max(before, 0), max(after, 0))), constant_values=np.nan)
 
 
 def _starts(spans: Spans) -> Samples:

@@ -18,7 +18,7 @@ _EAR_BACK_DEG = 100
 
 
 def regions(head: Head) -> dict[str, set[str]]:
-    """The electrodes on the `face` (with the ears), on the `neck`, and in a typical head's `hair`."""
+    """The electrodes on the `face` and ears, on the `neck`, and in a typical head's `hair`."""
     round_deg, polar_deg = _angles(head.directions)
     ring = _angles(np.array([head.landmarks[name] for name in ("nasion", "left_ear", "inion")]))
     height_deg = np.interp(round_deg, *ring) - polar_deg

@@ -22,7 +22,7 @@ _HISTORY_S = 4
 
 
 def detect(signals: EegSource, detector: Detector, progress: Progress = no_progress) -> Detections:
-    """`signals` has one channel for each unit, at any rate. Memory does not grow with its length."""
+    """`signals` has one channel for each unit, at any rate. It is read in blocks."""
     band, scanner, parts = BandPassed(signals), _scanner(detector), []
     for index, block in enumerate(band.blocks(_BLOCK_S)):
         progress("Detecting spikes", index * _BLOCK_S / band.duration_s)

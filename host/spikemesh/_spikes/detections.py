@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 Arrays = Mapping[str, NDArray[Any]]
 
+_NOTABLE_S = 3
+_SURELY_REVERSED_S = 60
+
 
 @dataclass(frozen=True, eq=False)
 class Detections:
@@ -42,12 +45,14 @@ class Detections:
         """What the user should know about the units, in sentences."""
         left_out = [
             f"Unit {unit + 1} gave no usable signal for {spell_duration(seconds)}."
-            for unit, seconds in _totals(self.left_out)
+            for unit, seconds in _totals(self.left_out, _NOTABLE_S)
         ]
         turned = [
             f"Unit {unit + 1} seems to have been worn the wrong way round for "
             f"{spell_duration(seconds)}. Detection allowed for that."
-            for unit, seconds in _totals(self.reversed)
+            for unit, seconds in _totals(
+                self.reversed, min(_SURELY_REVERSED_S, self.duration_s / 3)
+            )
         ]
         return (*left_out, *turned)
 
@@ -114,7 +119,7 @@ def _merged(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     return merged
 
 
-def _totals(rows: NDArray[np.float64]) -> list[tuple[int, float]]:
-    """Each unit's seconds in rows of (unit, start, stop), where they come to 1 s or more."""
+def _totals(rows: NDArray[np.float64], least_s: float) -> list[tuple[int, float]]:
+    """Each unit's seconds in rows of (unit, start, stop), where they come to that many."""
     seconds = np.bincount(rows[:, 0].astype(int), rows[:, 2] - rows[:, 1])
-    return [(unit, float(total)) for unit, total in enumerate(seconds) if total >= 1]
+    return [(unit, float(total)) for unit, total in enumerate(seconds) if total > least_s]

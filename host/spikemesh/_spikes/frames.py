@@ -68,10 +68,12 @@ def make_frames(signals: Floats, clinic_power: Floats) -> Frames:
 
 def by_units_present(present: Mask) -> list[tuple[Mask, np.ndarray]]:
     """Each set of units in `present` (frame, unit), with the frames that have just that set."""
-    if (present == present[0]).all():
-        return [(present[0], np.arange(len(present)))]
-    sets, which = np.unique(present, axis=0, return_inverse=True)
-    return [(units, np.flatnonzero(which == index)) for index, units in enumerate(sets)]
+    groups, left = [], np.arange(len(present))
+    while len(left):
+        alike = (present[left] == present[left[0]]).all(axis=1)
+        groups.append((present[left[0]], left[alike]))
+        left = left[~alike]
+    return groups
 
 
 def _cut(signals: np.ndarray) -> np.ndarray:

@@ -14,10 +14,10 @@ from spikemesh._spikes.templates import diagonal
 # All in log odds.
 _REVERSAL_COST = 4.0
 _MOST_REVERSAL_COST = 7.0
-_COHERENCE_WEIGHT = 25.0
-_MOST_FROM_A_SPIKE = 3.0
+_COHERENCE_WEIGHT = 30.0
+_MOST_FROM_A_SPIKE = 2.0
 _MOST_FROM_SPIKES = 12.0
-_HANDICAPS = (6.0, 9.0)
+_HANDICAPS = (4.0, 9.0)
 _HOPELESS = 20.0
 
 _RIVALS = 2

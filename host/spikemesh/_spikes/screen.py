@@ -19,7 +19,7 @@ from spikemesh._spikes.spectra import (
     neighbouring_bins,
     power,
 )
-from spikemesh._spikes.templates import precision
+from spikemesh._spikes.templates import diagonal, precision
 
 APART = 16
 """No two proposals lie within this many samples."""
@@ -29,6 +29,8 @@ _SHIFTS = advance(np.arange(HOP) - HOP // 2).T
 # A frame is compared with its neighbours, which take up one frame of the reach on each side.
 _LAGS = np.arange(1 - PAST, FUTURE)
 _KERNEL = np.exp(-np.abs(_LAGS) / 6) / np.exp(-np.abs(_LAGS) / 6).sum() / TAPER_POWER
+_LOUD = 5.0
+_WIDE_SMOOTHING = neighbouring_bins(4)
 _SMOOTHING = neighbouring_bins(1)
 
 
@@ -50,12 +52,12 @@ def propose(
 
     A shape competes with its `handicap` taken off its log likelihood, z² / 2.
     """
-    found = []
+    found, limited = [], _limited(frames.spectra, noise)
     for units, indices in by_units_present(frames.present):
         if not judged[indices[0]]:
             continue
         first = indices[0]
-        spectra = frames.spectra[..., first : indices[-1] + 1 + PAST + FUTURE]
+        spectra = limited[..., first : indices[-1] + 1 + PAST + FUTURE]
         z = _matched(spectra, shapes, precision(noise, units))
         merits = z * np.abs(z) / 2 - handicaps[:, None]
         best = merits.max(axis=0)
@@ -68,6 +70,12 @@ def propose(
     times, winners, z = rows[rows[:, 0].argsort()].T
     times = times.astype(int)
     return Proposals(times // HOP, times + PAST * HOP + PEAK - HOP // 2, winners.astype(int), z)
+
+
+def _limited(spectra: Spectra, noise: Spectra) -> Spectra:
+    """With each unit's loud parts turned down, so that a pop on one hides no spike on the rest."""
+    loudness = _WIDE_SMOOTHING @ (power(spectra) / diagonal(noise)[..., None]).reshape(BINS, -1)
+    return spectra * np.sqrt(_LOUD / np.maximum(loudness, _LOUD)).reshape(spectra.shape)
 
 
 def _matched(spectra: Spectra, shapes: Spectra, inverse: Spectra) -> Floats:

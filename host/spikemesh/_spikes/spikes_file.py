@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spikemesh._eeg.mark_labels import is_spike_label
 from spikemesh._eeg.numbers import parse_number
 from spikemesh._eeg.tables import Row, Table, is_missing, read_table, write_tsv
 from spikemesh._errors import SpikemeshError
@@ -14,6 +15,7 @@ from spikemesh._output import new_file
 from spikemesh._spikes.detections import Detections
 
 _HEADER = ("onset", "duration", "trial_type", "score", "kind")
+_CANDIDATE = "candidate"
 _FORMAT = "spikemesh coverage"
 _VERSION = 1
 
@@ -27,7 +29,7 @@ def write_spikes(detections: Detections, path: Path, *, candidates: bool = False
     written = detections if candidates else detections.spikes()
     columns = (written.onsets_s, written.is_spike, written.scores, written.kinds + 1)
     rows = (
-        (f"{onset_s:.3f}", 0, "spike" if is_spike else "candidate", f"{score:.4f}", kind)
+        (f"{onset_s:.3f}", 0, "spike" if is_spike else _CANDIDATE, f"{score:.4f}", kind)
         for onset_s, is_spike, score, kind in zip(*columns, strict=True)
     )
     coverage = {
@@ -54,8 +56,9 @@ def read_spikes(path: Path) -> Detections:
         raise SpikemeshError(
             f"{path.name} has no `onset` column. Give a file that `spikemesh detect` wrote."
         )
-    labels = [row.cell(table.column("trial_type")).casefold() for row in table.rows]
-    below = np.array([label == "candidate" for label in labels], bool)
+    label = table.column("trial_type")
+    table = replace(table, rows=tuple(row for row in table.rows if _is_peak(row.cell(label))))
+    below = np.array([row.cell(label) == _CANDIDATE for row in table.rows], bool)
     onsets_s, scores = _column(table, "onset", None), _column(table, "score", 0.0)
     kinds = _column(table, "kind", 1.0).clip(1, 1000).astype(int) - 1
     # The labels decide what is a spike, even where someone has changed them by hand.
@@ -85,6 +88,10 @@ def _with_coverage(detections: Detections, path: Path) -> Detections:
     return replace(
         detections, duration_s=duration_s, unjudged_s=unjudged_s, left_out=left_out, reversed=turned
     )
+
+
+def _is_peak(label: str) -> bool:
+    return label == _CANDIDATE or is_missing(label) or is_spike_label(label)
 
 
 def _by_unit(rows: np.ndarray) -> list[dict[str, float]]:

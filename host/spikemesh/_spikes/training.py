@@ -23,7 +23,7 @@ from spikemesh._spikes.variation import learn_variations
 SAME_DISCHARGE = 40
 """A peak this many samples from a spike's is part of that spike, and no false detection."""
 
-_THRESHOLD_MINUTES, _FOLD_THRESHOLD_MINUTES = 30, 8
+_THRESHOLD_MINUTES, _FOLD_THRESHOLD_MINUTES = 30, 5
 _MOST_EXAMPLES = 200
 
 
