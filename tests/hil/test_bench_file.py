@@ -23,14 +23,14 @@ DESCRIBED = BenchFile(
     ),
     radio=RadioTable("hci0"),
     relays=RelaysTable("/dev/ttyUSB0", 9600),
-    generator=GeneratorTable(41.0, "/dev/ttyUSB1", 9600, 10.0),
+    generator=GeneratorTable(41.7, "/dev/ttyUSB1", 9600, 10.0),
 )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_the_example_as_editors_save_it(tmp_path, encoding, newline):
-    text = "# 200 µV\n" + EXAMPLE.read_text("utf-8").replace("Ω", "ohm")
+    text = "# 200 µV\n" + EXAMPLE.read_text("utf-8").replace(" = ", "\N{NO-BREAK SPACE}= ")
     (path := tmp_path / "bench.toml").write_text(text, encoding, newline=newline)
 
     assert read_bench_file(path) == DESCRIBED
@@ -63,10 +63,10 @@ def test_one_port_is_a_bench(tmp_path):
         ("lead_relay = 4", 'fault = "smoke"', "noisy-adc, wrong-gain, dead-flash"),
         ('"pico2_w"', '"uno"', "not a board"),
         ('"pico2_w"', "“pico2_w”", "straight quotes"),
-        ("attenuation = 41.0", "", "Give attenuation in [generator]"),
-        ("41.0", "41,0", "a decimal needs a point"),
-        ("41.0", "0", "above 0"),
-        ("41.0", "nan", "above 0"),
+        ("attenuation = 41.7", "", "Give attenuation in [generator]"),
+        ("41.7", "41,7", "a decimal needs a point"),
+        ("41.7", "0", "above 0"),
+        ("41.7", "nan", "above 0"),
         ("ttyUSB1", "ttyUSB0", "[relays] and [generator] have the same port"),
         ('port = "/dev/ttyUSB0"', "", "Give the port of [relays]"),
         ('[relays]\nport = "/dev/ttyUSB0"', "", "Describe the relay board"),

@@ -14,7 +14,12 @@ from spikemesh._rig.usb.faults import check_fault
 
 VERSION = 1
 _MOST_UNITS = 10
-_KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
+_KINDS = {
+    str: "text in quotes",
+    int: "a whole number without quotes",
+    float: "a number without quotes",
+    bool: "true or false without quotes",
+}
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,8 @@ _EQUIPMENT = {"radio": RadioTable, "relays": RelaysTable, "generator": Generator
 
 
 def read_bench_file(path: Path) -> BenchFile:
-    text = read_text(path)
+    # A page that the text was copied from may have had no-break spaces.
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     try:
         bench = _bench(tomllib.loads(text))
         _check_ports(bench)

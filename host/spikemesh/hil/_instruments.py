@@ -24,7 +24,7 @@ class RelayBoard:
 
 
 class ScpiGenerator:
-    """A function generator that speaks the SCPI of Keysight's 33220A and 33500 families."""
+    """A function generator that speaks the SCPI of Agilent's 33250A."""
 
     def __init__(self, port: str, baud: int) -> None:
         self._serial = open_port(port, baud, _REPLY_WITHIN_S)
