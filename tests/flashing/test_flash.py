@@ -53,6 +53,23 @@ def test_a_board_that_resets_on_open_and_is_deaf_for_two_seconds(desk, registry)
     assert board.do(lambda _: len(board.unit.boots)) == boots + 2
 
 
+def test_a_board_whose_port_vanishes_as_it_resets(desk, registry, tmp_path, monkeypatch):
+    board, knock = desk(flashed=True), Repl._knock
+    (by_id := tmp_path / "usb-board-if00").symlink_to(board.port)
+
+    def reset_at_the_first_knock(repl):
+        monkeypatch.setattr(Repl, "_knock", knock)
+        board.do(lambda _: (board.socket.pull_cable(), board.unit.power_on()))
+        by_id.unlink()
+        by_id.symlink_to(board.port)
+        return knock(repl)
+
+    monkeypatch.setattr(Repl, "_knock", reset_at_the_first_knock)
+    unit = flash(str(by_id), FlashOptions(mains_hz=60), registry).unit
+
+    assert status_of(board, unit).mains_hz == 60
+
+
 def test_a_running_watchdog_is_fed_however_long_the_flash_takes(desk, registry, monkeypatch):
     board = desk()
     script = "import machine, time\nw = machine.WDT(timeout=2000)\n"

@@ -34,10 +34,13 @@ def command(
         typer.Option(metavar="HZ", help="50 or 60. Default: as it is, as the last unit's, or 50."),
     ] = None,
     new_key: Annotated[
-        bool, typer.Option("--new-key", help="Replace the unit's key, if others may have it.")
+        bool, typer.Option("--new-key", help="Replace a key that has leaked. It voids the backlog.")
     ] = False,
 ) -> None:
-    """Put the firmware on a board over USB, and enter the unit in the registry."""
+    """Put the firmware on a board, and register the unit.
+
+    An update keeps the unit's name, key and backlog, even if the cable is pulled.
+    """
     from spikemesh._cli.terminal import progress_shown
     from spikemesh._flashing.flash import FlashOptions, flash
     from spikemesh._link.registry import Registry

@@ -21,7 +21,7 @@ def export(
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Units to take. Default: all.")
     ] = None,
 ) -> None:
-    """Write units and their keys to an encrypted file, and print the code that opens it."""
+    """Write keys to an encrypted file, and print its code."""
     from spikemesh._flashing.transfer import export_units
     from spikemesh._link.registry import Registry
 

@@ -25,7 +25,10 @@ def command(
         ),
     ] = False,
 ) -> None:
-    """Start virtual boards, and print their ports for `flash` and `selftest`. Ctrl-C ends them."""
+    """Start virtual boards on serial ports.
+
+    Use the ports with `flash` and `selftest` in another terminal. Ctrl-C ends the boards.
+    """
     import secrets
     import signal
     import sys

@@ -13,7 +13,10 @@ def command(
     adapter: AdapterOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Test a unit's converter, flash chip, battery and electrodes. Status 1 if any fails."""
+    """Test a unit over USB or Bluetooth.
+
+    It measures the converter, flash chip, battery and electrodes. The status is 1 if any fails.
+    """
     import asyncio
     import json
     import sys

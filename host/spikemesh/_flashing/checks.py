@@ -111,13 +111,13 @@ def _shown(value: float, figures: str) -> str:
 def _chip(measured: Selftest) -> Check:
     name = _CHIPS.get(measured.chip_id & 0x1F)
     figures = f"{name or 'no ADS1299'}, ID 0x{measured.chip_id:02X}"
-    advice = "Check the ADS1299's two supplies, its SPI wires, and RESET, PWDN and CLKSEL."
+    advice = "Check the ADS1299's supplies, its SPI wires, and RESET, PWDN and CLKSEL."
     return _judged("chip", name is not None, figures, advice)
 
 
 def _gain(gain: float) -> Check:
     figures = f"{100 * gain:.1f} % of nominal (limit ±{100 * GAIN_TOLERANCE:g} %)"
-    advice = "Check the 5 V analogue supply and the capacitor on VREFP."
+    advice = "Check the analogue supply and the capacitor on VREFP."
     return _judged("gain", abs(gain - 1) <= GAIN_TOLERANCE, _shown(gain, figures), advice)
 
 
@@ -129,7 +129,7 @@ def _noise(measured: Selftest) -> Check:
     )
     # No noise at all is a converter that is stuck.
     passed = 0 < rms <= NOISE_GUIDELINE_UV_RMS and peak_to_peak <= NOISE_LIMIT_UV_PP
-    advice = "Try again on the battery, over Bluetooth. Then check the 5 V supply and VCAP1."
+    advice = "Try again on the battery, over Bluetooth. Then check the analogue supply and VCAP1."
     return _judged("noise", passed, _shown(rms, figures), advice)
 
 
@@ -140,7 +140,7 @@ def _clock(error: float) -> Check:
 
 
 def _flash(measured: Selftest) -> Check:
-    # A dead chip and a missing one look the same, and either way a unit keeps only a minute or so.
+    # A dead chip and a missing one look the same, so both fail.
     if measured.flash_id in (0, 0xFFFFFF):
         figures = "no chip answers"
     else:

@@ -166,4 +166,7 @@ def _why_a_new_key(options: FlashOptions, is_copy: bool) -> str:
         why = "The unit has"
     else:
         why = "The unit had lost its identity or its boot counter, so it has"
-    return f"{why} a new key. Other computers need `spikemesh registry export` again."
+    return (
+        f"{why} a new key, and starts with an empty backlog. "
+        "Other computers need `spikemesh registry export` again."
+    )

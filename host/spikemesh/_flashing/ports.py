@@ -4,6 +4,7 @@ import errno
 import os
 import shlex
 import sys
+import time
 from dataclasses import dataclass
 
 import serial
@@ -20,6 +21,8 @@ _VENDORS: dict[int | None, str] = {
     0x1A86: "WCH",
     0x0403: "FTDI",
 }
+_GONE_WITHIN_S = 0.5
+_BACK_WITHIN_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,20 @@ def open_port(device: str, baud: int, timeout_s: float) -> serial.Serial:
         )
     except (OSError, ValueError) as error:
         raise _port_error(device, error) from error
+
+
+def await_return(device: str) -> None:
+    """Wait out a board's restart, so that the next command finds its port."""
+    time.sleep(_GONE_WITHIN_S)
+    deadline = time.monotonic() + _BACK_WITHIN_S
+    while time.monotonic() < deadline and not _is_there(device):
+        time.sleep(0.1)
+
+
+def _is_there(device: str) -> bool:
+    if os.name == "posix":
+        return os.access(device, os.R_OK | os.W_OK)
+    return any(port.device == device for port in usb_ports())
 
 
 def _port_error(device: str, error: BaseException) -> SpikemeshError:

@@ -13,10 +13,11 @@ from mpremote.transport_serial import SerialTransport
 
 from spikemesh._eeg.text import one_line
 from spikemesh._errors import SpikemeshError
-from spikemesh._flashing.ports import open_port
+from spikemesh._flashing.ports import await_return, open_port
 
 WAKE_WITHIN_S = 12.0
 REPLY_WITHIN_S = 20.0
+_BAUD = 115200
 _KNOCK_EVERY_S = 0.25
 _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 # A watchdog cannot be stopped, outlives a soft reset, and gives no sign that it runs. So one is
@@ -24,8 +25,8 @@ _RAW_PROMPT = b"raw REPL; CTRL-B to exit\r\n>"
 _TAKE_WATCHDOG = "import machine\nfeed = machine.WDT(timeout=8000).feed"
 _LINE_FAULTS = (TransportError, OSError, struct.error)
 _STOPPED = (
-    "stopped answering. Check its cable and run the command again: a unit keeps its firmware, "
-    "its key and its backlog."
+    "stopped answering. Check its cable, close any terminal that has the port open, and run the "
+    "command again: a unit keeps its firmware, its key and its backlog."
 )
 _FILE_REMEDIES: dict[int | None, str] = {
     errno.ENOSPC: "has no room for the firmware. Delete other files from it with `mpremote rm`.",
@@ -43,7 +44,7 @@ class NoAnswerError(SpikemeshError):
 class Repl(SerialTransport):
     def __init__(self, device: str) -> None:
         # The base class opens the port itself, and hides the reason when it cannot.
-        self.serial = open_port(device, 115200, REPLY_WITHIN_S)
+        self.serial = open_port(device, _BAUD, REPLY_WITHIN_S)
         self.device_name = device
         self.is_pty = self._is_pty_device(device)
         self.use_raw_paste = True
@@ -53,19 +54,16 @@ class Repl(SerialTransport):
         """Stop whatever runs, and leave a clean interpreter in which `feed()` is defined."""
         deadline = time.monotonic() + WAKE_WITHIN_S
         while time.monotonic() < deadline:
-            if not self._knock():
-                continue
-            # The watchdog may fire before it is taken, and mpremote prints what it then reads.
-            with suppress(TransportError, struct.error), redirect_stdout(io.StringIO()):
-                self.enter_raw_repl(soft_reset=False)
-                super().exec_raw(_TAKE_WATCHDOG)
-                self.enter_raw_repl(soft_reset=True)
-                super().exec_raw(_TAKE_WATCHDOG)
-                return
+            try:
+                if self._knock() and self._start_afresh():
+                    return
+            except OSError:
+                self._reopen()
         raise NoAnswerError(
-            f"No MicroPython answers on {self.device_name}. Press the board's reset button and "
-            "try again. If it has no MicroPython yet, download the image for your board from "
-            "micropython.org and run `spikemesh flash --image FILE`."
+            f"No MicroPython answers on {self.device_name}. Close any terminal that has the port "
+            "open, press the board's reset button and try again. If it has no MicroPython yet, "
+            "download the image for your board from micropython.org, and run "
+            "`spikemesh flash --image FILE`."
         )
 
     def exec_raw(
@@ -96,12 +94,30 @@ class Repl(SerialTransport):
         if self.in_raw_repl:
             self.in_raw_repl = False
             with suppress(*_LINE_FAULTS):
-                # The pause lets the acknowledgement out, and ends with the port still open.
+                # The pause lets the acknowledgement out.
                 self.exec_raw_no_follow(f"import machine, time\ntime.sleep_ms(50)\nmachine.{how}()")
+
+    def _start_afresh(self) -> bool:
+        """False if the watchdog fires before it is taken. mpremote prints what it then reads."""
+        with suppress(TransportError, struct.error), redirect_stdout(io.StringIO()):
+            self.enter_raw_repl(soft_reset=False)
+            super().exec_raw(_TAKE_WATCHDOG)
+            self.enter_raw_repl(soft_reset=True)
+            # A late answer to an earlier knock can make mpremote give up on flow control.
+            self.use_raw_paste = True
+            super().exec_raw(_TAKE_WATCHDOG)
+            return True
+        return False
+
+    def _reopen(self) -> None:
+        """A port that the microcontroller itself provides is gone while it resets."""
+        self.serial.close()
+        time.sleep(_KNOCK_EVERY_S)
+        with suppress(SpikemeshError):
+            self.serial = open_port(self.device_name, _BAUD, REPLY_WITHIN_S)
 
     def _knock(self) -> bool:
         """A board that has just been reset drops its input, so knock until it answers."""
-        self.serial.reset_input_buffer()
         self.serial.write(b"\r\x03\r\x01")
         self.serial.timeout = _KNOCK_EVERY_S
         try:
@@ -133,10 +149,13 @@ def open_repl(device: str) -> Iterator[Repl]:
         repl.in_raw_repl = False
         raise
     finally:
+        is_restarted = repl.in_raw_repl
         repl.leave()
         with suppress(OSError):
             repl.close()
         repl.serial.close()
+        if is_restarted and not repl.is_pty:
+            await_return(device)
 
 
 def last_line(error: TransportExecError) -> str:

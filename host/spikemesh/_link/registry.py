@@ -226,7 +226,8 @@ def decode_entries(content: bytes, origin: Path) -> Entries:
 
 def unit_from_row(row: dict[str, Any]) -> RegisteredUnit:
     """Raises ValueError, KeyError or TypeError if the fields are not a unit's."""
-    unit = RegisteredUnit(**row | {"key": bytes.fromhex(row["key"])})
+    fields: dict[str, Any] = row | {"key": bytes.fromhex(row["key"])}
+    unit = RegisteredUnit(**fields)
     texts = (unit.name, unit.board, unit.serial, unit.firmware)
     if not (
         all(isinstance(text, str) and text.isprintable() for text in texts)

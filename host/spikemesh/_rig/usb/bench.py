@@ -69,7 +69,8 @@ class VirtualBench:
         self._instruments.append(generator := VirtualGenerator(drive, largest_v))
         return generator.terminal.port
 
-    def serve_a_moment(self) -> None:
+    def serve_a_moment(self, *, idle_time_passes: bool = True) -> None:
+        """Time is idle while no board's port is open."""
         started = time.monotonic()
         if not self._is_awaited():
             devices = (*self.ports, *self._instruments)
@@ -78,14 +79,16 @@ class VirtualBench:
         # A computer that stalls does not make the boards' time jump.
         waited_s = min(time.monotonic() - started, _STEP_S)
         with self.held() as rig:
-            rig.wait(_AWAITED_STEP_S if self._is_awaited() else waited_s)
+            if idle_time_passes or any(port.terminal.is_open for port in self.ports):
+                rig.wait(_AWAITED_STEP_S if self._is_awaited() else waited_s)
 
     def serve_in_background(self) -> None:
+        """For tests, which let time pass themselves when they are not using a board's port."""
         stop = threading.Event()
 
         def serve() -> None:
             while not stop.is_set():
-                self.serve_a_moment()
+                self.serve_a_moment(idle_time_passes=False)
 
         thread = threading.Thread(target=serve, name="virtual bench", daemon=True)
         thread.start()
