@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spikemesh._spikes.lags import lag_covariance, windows
+from spikemesh._spikes.lags import filter_and_sum, lag_covariance, windows
 
 
 def direct(signals, weights, lags):
@@ -36,3 +36,10 @@ def test_parts_add_up_and_mix_as_their_signals_do():
 def test_windows_hold_zeros_where_there_is_no_signal():
     cut = windows(np.array([[1, 2, np.nan, 4]]), np.array([-1, 1, 3, 9]), 3)
     assert cut.tolist() == [[[0, 1, 2], [2, 0, 4], [4, 0, 0], [0, 0, 0]]]
+
+
+def test_filter_and_sum_is_a_sum_of_convolutions():
+    rng = np.random.default_rng(2)
+    signals, taps = rng.normal(size=(3, 40_000)), rng.normal(size=(3, 20))
+    expected = sum(map(np.convolve, signals, taps))
+    np.testing.assert_allclose(filter_and_sum(signals, taps), expected, atol=1e-10)

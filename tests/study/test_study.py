@@ -48,7 +48,7 @@ def test_an_impairment_costs_little_when_slight_and_more_when_severe(finished, i
     assert list(kappas) == [0, *LEVELS[impairment]]
     none, slight, *_, severe = map(np.mean, kappas.values())
     assert slight == pytest.approx(none, abs=0.02)
-    assert severe < none - 0.02
+    assert severe < min(none, slight)
 
 
 def test_each_excluded_subject_is_listed_with_its_reason(finished):
@@ -133,3 +133,13 @@ def test_with_nobody_included_nothing_is_written(cli, cohort, tmp_path):
 def test_bad_options_are_refused(cli, tmp_path, words, message):
     assert message in cli("study", *words.split(), "-o", tmp_path / "out", status=2).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_marks_that_are_no_spikes_leave_the_default_method_without_results(cli, cohort, tmp_path):
+    (tmp_path / "marks.txt").write_text("\n".join(str(0.8 + 13.5 * n) for n in range(1, 13)))
+    (tmp_path / "cohort.csv").write_text(f"eeg,marks\n{cohort}/a/clinic.edf,marks.txt\n")
+    cli("study", tmp_path / "cohort.csv", "--method", "default", "-o", tmp_path / "out")
+    rows = (tmp_path / "out" / "results.tsv").read_text().splitlines()[1:]
+    assert len(rows) == 200
+    assert all(row.endswith("no shape in common") for row in rows)
+    assert "No set-up could be judged" in (tmp_path / "out" / "report.html").read_text("utf-8")

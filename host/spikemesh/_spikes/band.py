@@ -60,17 +60,15 @@ class BandPassed(DerivedSource):
         return self._band.apply(resampled, start, stop)
 
 
-def read_band(
-    source: EegSource, progress: Progress = no_progress, channels: Sequence[int] | None = None
-) -> Signals:
+def read_band(source: EegSource, progress: Progress = no_progress) -> Signals:
     """The whole of `source` in the detectors' band."""
     band = BandPassed(source)
-    signals = np.empty((len(channels or band.channels), band.sample_count), np.float32)
+    signals = np.empty((len(band.channels), band.sample_count), np.float32)
     seconds = max(round(_BLOCK_VALUES / (source.rate_hz * len(signals))), 10)
     for start in range(0, band.sample_count, seconds * RATE_HZ):
         progress(f"Reading {source.name}", start / band.sample_count)
         stop = min(start + seconds * RATE_HZ, band.sample_count)
-        signals[:, start:stop] = band.read(start, stop, channels)
+        signals[:, start:stop] = band.read(start, stop)
     return signals
 
 

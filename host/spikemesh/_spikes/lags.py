@@ -19,6 +19,7 @@ from scipy import fft
 from spikemesh._eeg.source import Floats
 
 _BATCH_VALUES = 8_000_000
+_CACHED_SAMPLES = 16_000
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,16 @@ def windows(signals: Floats, starts: NDArray[np.integer], length: int) -> Floats
     cut[:, ~inside] = np.where((times >= 0) & (times < count), signals[:, times % count], 0)
     np.copyto(cut, 0, where=np.isnan(cut))
     return cut
+
+
+def filter_and_sum(signals: Floats, taps: Floats) -> Floats:
+    """The full convolution of each channel with its row of `taps`, summed over the channels."""
+    count, by_lag = signals.shape[1], taps.T.astype(signals.dtype)
+    output = np.zeros(count + len(by_lag) - 1, signals.dtype)
+    for start in range(0, count, _CACHED_SAMPLES):
+        for lag, row in enumerate(by_lag @ signals[:, start : start + _CACHED_SAMPLES]):
+            output[start + lag :][: len(row)] += row
+    return output
 
 
 def _lag_products(signals: Floats, weights: Floats, lags: int) -> Floats:

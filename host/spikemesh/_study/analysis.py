@@ -55,12 +55,14 @@ def _outcome(subject: Included, design: Design, threads: int, progress: Progress
     def test(method: str, fold: int) -> FoldResults:
         return FoldTest(subject, method, trainings[method], fold).run(design, pools)
 
-    tasks = [delayed(test)(method, fold) for method in design.methods for fold in range(FOLDS)]
+    # The methods alternate, as the paper's mostly runs outside the interpreter's lock.
+    tasks = [delayed(test)(method, fold) for fold in range(FOLDS) for method in design.methods]
     step, folds = f"Analysing {subject.name}", list[FoldResults]()
     progress(step, 0)
     for results in cast(Iterable[FoldResults], Parallel(threads, "threading", "generator")(tasks)):
         folds.append(results)
         progress(step, len(folds) / len(tasks))
+    folds.sort(key=lambda each: design.methods.index(each.baseline.method))
     return Outcome(
         subject.name,
         _profile(subject, [len(pairs) for pairs in offered.values()], folds),

@@ -9,7 +9,7 @@ import numpy as np
 from spikemesh._eeg.derive import referential, site_groups
 from spikemesh._eeg.head import Head
 from spikemesh._eeg.names import listed
-from spikemesh._eeg.source import Floats, Pair
+from spikemesh._eeg.source import ArraySource, Floats, Pair
 from spikemesh._errors import SpikemeshError
 from spikemesh._placement.bad_electrodes import bad_electrodes
 from spikemesh._progress import Progress
@@ -20,7 +20,7 @@ from spikemesh._spikes.training import to_average
 from spikemesh._study.subjects import Session, Subject
 
 _FEWEST_ELECTRODES = 8
-_MOST_ELECTRODE_HOURS = 1100
+_MOST_CHANNEL_HOURS = 1100
 _VERTEX = np.array([0.0, 0.0, 1.0])
 
 
@@ -76,6 +76,7 @@ def include(subject: Subject, circumference_cm: float, progress: Progress) -> In
     sites = [sites[row] for row in good]
     _check_enough(sites, "give usable EEG")
     signals, marks = _joined([part for part, _ in parts], good, sessions)
+    del parts
     to_average(signals, range(len(sites)))
     training = PaperTraining(signals, marks, range(len(sites)))
     head = sessions[0].head.subset(sites)
@@ -87,10 +88,11 @@ def _shared_sites(sessions: Sequence[Session]) -> list[str]:
     sites = [site for site in sessions[0].head.names if all(site in own for own in each)]
     _check_enough(sites, "have a position and one reference in all its recordings")
     hours = sum(session.eeg.duration_s for session in sessions) / 3600
-    if hours * len(sites) > _MOST_ELECTRODE_HOURS:
+    channels = max(len(session.eeg.channels) for session in sessions)
+    if hours * channels > _MOST_CHANNEL_HOURS:
         raise SpikemeshError(
-            f"It has {hours:.1f} h of EEG, and the limit for {len(sites)} electrodes is "
-            f"{_MOST_ELECTRODE_HOURS / len(sites):.1f} h. Give a shorter part."
+            f"It has {hours:.1f} h of EEG, and the limit for {channels} channels is "
+            f"{_MOST_CHANNEL_HOURS / channels:.1f} h. Give a shorter part."
         )
     return sites
 
@@ -106,9 +108,12 @@ def _read(
     session: Session, sites: Sequence[str], progress: Progress
 ) -> tuple[Signals, dict[int, str]]:
     """The sites' signals, and why each bad row is bad."""
-    source = referential(session.eeg)
-    names = [channel.electrode for channel in source.channels]
-    signals = read_band(source, progress, [names.index(site) for site in sites])
+    band = referential(ArraySource(read_band(session.eeg, progress), RATE_HZ, session.eeg.channels))
+    names = [channel.electrode for channel in band.channels]
+    signals = np.empty((len(sites), band.sample_count), np.float32)
+    for signal, site in zip(signals, sites, strict=True):
+        signal[:] = band.read(0, band.sample_count, [names.index(site)])[0]
+    del band
     # A reference that is a site reads exactly 0, and is not a flat electrode.
     named = {channel.reference for channel in session.eeg.channels}
     references = [

@@ -1,13 +1,13 @@
 """The two rms features of each bucket (section 2.4.3)."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from spikemesh._eeg.source import Floats
 from spikemesh._spikes.band import RATE_HZ
-from spikemesh._spikes.lags import windows
+from spikemesh._spikes.lags import filter_and_sum, windows
 from spikemesh._spikes.paper.buckets import BUCKET, Samples, in_buckets
 from spikemesh._spikes.paper.covariances import LAGS
 
@@ -35,13 +35,12 @@ def features(signals: Floats, taps: Floats, level_uv: float) -> Features:
 
     Missing samples count as 0.
     """
-    count = signals.shape[1]
-    output, baseline = np.zeros((2, count), np.float32)
-    for signal, unit_taps in zip(signals, taps.astype(np.float32), strict=True):
-        signal = np.where(np.isnan(signal), 0, signal)
-        output += np.convolve(signal, unit_taps)[:count]
+    if (absent := np.isnan(signals)).any():
+        signals = np.where(absent, 0, signals)
+    power = filter_and_sum(signals, taps)[: signals.shape[1]] ** 2
+    baseline = np.zeros_like(power)
+    for signal in signals:
         baseline += _moving_rms(signal**2, RATE_HZ)
-    power = output**2
     output_rms = in_buckets(_moving_rms(power, LAGS))
     largest = np.c_[
         output_rms.max(axis=1), in_buckets(baseline).max(axis=1) / (len(signals) * level_uv)
@@ -51,4 +50,11 @@ def features(signals: Floats, taps: Floats, level_uv: float) -> Features:
 
 
 def _moving_rms(power: Floats, length: int) -> Floats:
-    return np.sqrt(np.abs(uniform_filter1d(power, length, mode="constant")))
+    """Centred. Sums of sums are quicker than a running sum, and keep no trace of an artefact."""
+    sums, span = np.pad(power, (length // 2, (length - 1) // 2)), 1
+    while span < length:
+        parts = next(factor for factor in range(2, length + 1) if length // span % factor == 0)
+        count = len(sums) - (parts - 1) * span
+        sums = reduce(np.add, (sums[part * span :][:count] for part in range(parts)))
+        span *= parts
+    return np.sqrt(sums / length)
