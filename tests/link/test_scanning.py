@@ -1,13 +1,12 @@
 import asyncio
 
 import pytest
-from bleak.backends.scanner import BaseBleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError
 from bleak.exc import BleakBluetoothNotAvailableReason as Reason
 
-from spikemesh._link.radio import Radio
 from spikemesh._link.scanning import RadioError, scan
 from spikemesh._rig.rig import Rig
+from tests.link.radios import radio_that_raises
 
 
 def test_units_in_range_are_heard_and_a_wanted_one_ends_the_scan():
@@ -30,15 +29,5 @@ def test_units_in_range_are_heard_and_a_wanted_one_ends_the_scan():
     ],
 )
 def test_a_radio_that_cannot_be_used_gets_its_remedy(error, remedy):
-    class Broken(BaseBleakScanner):
-        def __init__(self, *arguments, **options):
-            pass
-
-        async def start(self):
-            raise error
-
-        async def stop(self):
-            pass
-
     with pytest.raises(RadioError, match=remedy):
-        asyncio.run(scan(Radio(Broken), 1))
+        asyncio.run(scan(radio_that_raises(error), 1))

@@ -7,6 +7,7 @@ import sys
 import mne
 import numpy as np
 import pytest
+from bleak.exc import BleakBluetoothNotAvailableError, BleakBluetoothNotAvailableReason
 from rich.console import Console
 from scipy.signal import butter, sosfiltfilt
 
@@ -14,6 +15,8 @@ from spikemesh._cli import record_view
 from spikemesh._eeg.derive import bipolar
 from spikemesh._eeg.head import Head
 from spikemesh._export.edf import write_edf
+from spikemesh._link import radio
+from spikemesh._link.registry import RegisteredUnit, Registry
 from spikemesh._patient.patient import VirtualPatient
 from spikemesh._placement.plan import Plan
 from spikemesh._placement.plan_files import write_plan
@@ -21,6 +24,7 @@ from spikemesh._placement.planning import MarkedEeg, PlanOptions, make_plan
 from spikemesh._recording.recorder import Recorder
 from spikemesh._recording.recording import open_recording
 from spikemesh._spikes.spikes_file import read_spikes
+from tests.link.radios import radio_that_raises
 
 NAMES = ["F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8"]
 
@@ -109,6 +113,16 @@ def test_mistakes_are_named_and_leave_nothing(cli, case, tmp_path, monkeypatch, 
     outcome = cli("record", "--plan", case[0] / "plan", "-o", tmp_path / "rec", *words, status=2)
     assert message in outcome.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_with_no_adapter_real_recording_says_what_to_do(cli, case, tmp_path, monkeypatch):
+    error = BleakBluetoothNotAvailableError("", BleakBluetoothNotAvailableReason.NO_BLUETOOTH)
+    monkeypatch.setattr(radio, "Radio", lambda adapter: radio_that_raises(error))
+    monkeypatch.setenv("SPIKEMESH_HOME", str(tmp_path / "home"))
+    Registry().enter(RegisteredUnit("birch", 1, bytes(16), 50, "esp32_s3"))
+    outcome = cli("record", "--plan", case[0] / "placement", "-o", tmp_path / "rec", status=2)
+    assert "No Bluetooth adapter" in outcome.stderr
+    assert list(tmp_path.iterdir()) == [tmp_path / "home"]
 
 
 def test_the_terminal_shows_each_units_state_and_names_as_text(scene):

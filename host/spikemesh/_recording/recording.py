@@ -162,13 +162,19 @@ class Recording(EegSource):
                 f"{UNCERTAIN_S * 1000:.0f} ms, because a unit restarted or stayed long out of "
                 "range. Those stretches are annotated."
             )
-        for earlier, later in pairwise(self._wall):
-            step_s = (later.utc_s - later.time_s) - (earlier.utc_s - earlier.time_s)
-            if abs(step_s) > _WALL_STEP_S:
-                yield (
-                    f"The computer's clock was set by {step_s:+.0f} s at {later.time_s:.0f} s. "
-                    "Clock times are counted on from the start, without that step."
-                )
+        steps = [
+            (later.time_s, step_s)
+            for earlier, later in pairwise(self._wall)
+            if abs(step_s := later.utc_s - earlier.utc_s - later.time_s + earlier.time_s)
+            > _WALL_STEP_S
+        ]
+        if steps:
+            time_s, step_s = max(steps, key=lambda step: abs(step[1]))
+            others = f", the largest of {len(steps)} steps" if len(steps) > 1 else ""
+            yield (
+                f"The computer's clock was set by {step_s:+.0f} s at {time_s:.0f} s{others}. "
+                "Clock times are counted on from the start, without steps."
+            )
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:
