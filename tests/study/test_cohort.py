@@ -59,6 +59,13 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
     }
 
 
+def test_a_table_finds_files_whose_names_are_not_in_normal_form(tmp_path):
+    name = "Zoe\N{COMBINING DIAERESIS}  \N{FULLWIDTH DIGIT ONE}/a.edf"
+    touch(tmp_path, name)
+    (tmp_path / "cohort.csv").write_text(f"subject,eeg\n1,{name}\n", "utf-8")
+    assert found(tmp_path / "cohort.csv", tmp_path) == {"1": [(name, None, None)]}
+
+
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [

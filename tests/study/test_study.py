@@ -29,7 +29,7 @@ def test_a_distance_that_the_cap_cannot_offer_is_reported(finished):
         assert (
             (row["kappa"] == "n/a") == ("not offered" in row["note"]) == (row["distance_cm"] == "2")
         )
-    assert "2 cm is not offered by the caps of 2 of 2 subjects" in finished.stderr
+    assert "Not offered by any cap: 2 cm." in finished.stderr
 
 
 @pytest.mark.parametrize("method", ["paper", "default"])

@@ -100,12 +100,7 @@ def command(
             progress=progress,
             announce=lambda line: print(one_line(line), file=sys.stderr, flush=True),
         )
-    warn(one_line(f"{each.subject} is excluded. {each.reason}") for each in summary.exclusions)
-    warn(
-        f"{cm:g} cm is not offered by the caps of {lacking} of {len(summary.outcomes)} subjects."
-        for cm in design.distances_cm
-        if (lacking := len(summary.outcomes) - summary.offering(cm))
-    )
+    warn(map(one_line, summary.warnings()))
     print(f"Subjects: {len(summary.outcomes)} included, {len(summary.exclusions)} excluded.")
     for each in design.methods:
         print(f"{METHOD_NAMES[each]}: {summary.verdict(each)}.")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from spikemesh._eeg.tables import is_missing, read_table
+from spikemesh._eeg.text import one_line
 from spikemesh._errors import SpikemeshError
 from spikemesh._study.subjects import Files, FileSubject, Reading
 
@@ -94,10 +95,9 @@ def _in_table(path: Path) -> _Recordings:
             "" if is_missing(row.cell(column)) else row.cell(column) for column in columns
         )
         recordings = found[subject or eeg or f"line {row.line}"]
-        if electrodes and (Path(electrodes).suffix.lower() in _TABLE_SUFFIXES):
-            electrodes = str(_path(folder, electrodes))
-        elif electrodes and os.path.exists(folder / electrodes):
-            electrodes = str(folder / electrodes)
+        positions = _path(folder, electrodes)
+        if os.path.isfile(positions) or Path(electrodes).suffix.lower() in _TABLE_SUFFIXES:
+            electrodes = str(positions)
         files = Files(_path(folder, eeg), _path(folder, marks) if marks else None, electrodes)
         if eeg and any(files.eeg == earlier.eeg for earlier in recordings):
             raise SpikemeshError(
@@ -108,5 +108,11 @@ def _in_table(path: Path) -> _Recordings:
 
 
 def _path(folder: Path, cell: str) -> Path:
-    """A table that was made on Windows has backslashes."""
-    return folder / os.path.expanduser(cell.replace("\\", "/"))
+    """The file that a cell names, with either kind of slash.
+
+    Reading a table evens out spaces and Unicode forms, so a name on disk may differ in those.
+    """
+    for part in Path(os.path.expanduser(cell.replace("\\", "/"))).parts:
+        alike = (entry for entry in folder.glob("*") if one_line(entry.name) == part)
+        folder = folder / part if os.path.exists(folder / part) else next(alike, folder / part)
+    return folder

@@ -54,7 +54,8 @@ def include(subject: Subject, circumference_cm: float, progress: Progress) -> In
         if mark_count < FEWEST_MARKS:
             why = [warning for each in opened for warning in each.warnings if "mark" in warning]
             reason = f"It has {mark_count} of the {FEWEST_MARKS} marked spikes that are needed."
-            raise SpikemeshError(" ".join([reason, *why]))
+            remedy = "Mark more." if mark_count else "Give a marks file, or --marks-label."
+            raise SpikemeshError(" ".join([reason, *why, remedy]))
         sessions = [session for session in opened if len(session.marks_s)]
         notes = [warning for session in sessions for warning in session.warnings]
         notes += [

@@ -1,6 +1,8 @@
 """Analyse subjects side by side, on this machine or on a Dask cluster."""
 
+import logging
 import os
+import signal
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
@@ -52,7 +54,10 @@ def run_here(
 def _in_processes(
     subjects: Sequence[Subject], design: Design, processes: int, threads: int
 ) -> Results:
-    parallel = Parallel(processes, "loky", "generator_unordered", batch_size=cast(Any, 1))
+    # Ctrl-C reaches every process. This one ends the others, which have nothing to say.
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    options: dict[str, Any] = {"batch_size": 1, **deaf}
+    parallel = Parallel(processes, "loky", "generator_unordered", **options)
     return cast(Results, parallel(delayed(analyse)(each, design, threads) for each in subjects))
 
 
@@ -72,6 +77,8 @@ def run_on_cluster(
         raise SpikemeshError(
             "--scheduler needs Dask. Install it with: pip install 'spikemesh[cluster]'"
         ) from error
+    # Dask logs a traceback for what the messages below say in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, OverflowError) as error:
@@ -91,6 +98,12 @@ def run_on_cluster(
                     "command, which keeps the subjects that are done."
                 )
             try:
-                yield future.result()
+                result = future.result()
             except KilledWorker:
-                yield Exclusion(names[future], _DIED)
+                result = Exclusion(names[future], _DIED)
+            except Exception as error:  # `analyse` raises nothing, so it was never reached.
+                raise SpikemeshError(
+                    f"The cluster could not start the analysis ({error}). Install this release of "
+                    "spikemesh[cluster] for the scheduler and for every worker."
+                ) from error
+            yield result

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spikemesh._eeg.source import Floats
+from spikemesh._pages.words import count, listing
 from spikemesh._study.bayes import BetaModel, Posterior
 from spikemesh._study.design import FEWEST_PAIRS, Design
 from spikemesh._study.impairments import LEVELS
@@ -58,7 +59,7 @@ class Summary:
 
     def row(self, method: str, distance_cm: float) -> list[SetUp]:
         """By rising count."""
-        keys = ((method, distance_cm, count) for count in self.design.counts)
+        keys = ((method, distance_cm, units) for units in self.design.counts)
         return [self.set_ups[key] for key in keys if key in self.set_ups]
 
     def fewest(self, method: str, distance_cm: float) -> SetUp | None:
@@ -74,6 +75,8 @@ class Summary:
         return min(self.passing(method), key=lambda set_up: set_up.units, default=None)
 
     def verdict(self, method: str) -> str:
+        if not any(self.row(method, distance_cm) for distance_cm in self.design.distances_cm):
+            return "no set-up could be judged"
         if (smallest := self.smallest(method)) is None:
             return "no set-up passes"
         shortest = self.passing(method)[0]
@@ -84,6 +87,23 @@ class Summary:
         """How many subjects' caps offer the distance."""
         index = self.design.distances_cm.index(distance_cm)
         return sum(each.profile.pairs_offered[index] >= FEWEST_PAIRS for each in self.outcomes)
+
+    def warnings(self) -> list[str]:
+        lines = [f"{each.subject} is excluded. {each.reason}" for each in self.exclusions]
+        offers = {f"{cm:g}": self.offering(cm) for cm in self.design.distances_cm}
+        for having in sorted(set(offers.values()) - {len(self.outcomes)}):
+            lengths = listing(cm for cm, offering in offers.items() if offering == having)
+            caps = (
+                f"{len(self.outcomes) - having} of {len(self.outcomes)} caps"
+                if having
+                else "any cap"
+            )
+            lines.append(f"Not offered by {caps}: {lengths} cm.")
+        if not any(offers.values()):
+            lines.append(
+                "The report's figure 2 shows what is offered. Choose from it with --distance."
+            )
+        return lines
 
     def losses(self, method: str, distance_cm: float, impairment: str, measure: str) -> Floats:
         """How far the mean of a measure falls at each of the impairment's levels."""
@@ -123,4 +143,4 @@ def median(rows: Sequence[object], measure: str) -> float:
 
 
 def _named(set_up: SetUp) -> str:
-    return f"{set_up.units} unit{'s' * (set_up.units > 1)} of {set_up.distance_cm:g} cm"
+    return f"{count(set_up.units, 'unit')} of {set_up.distance_cm:g} cm"
