@@ -26,7 +26,7 @@ class BoardPort:
     def serve(self) -> None:
         was_open = self.terminal.is_open
         received = self.terminal.receive()
-        if self.terminal.is_open and not was_open and self._resets_on_open:
+        if (received or self.terminal.is_open) and not was_open and self._resets_on_open:
             self.unit.reboot()
             self._deaf_until_s = self._rig.now_s + _DEAF_S
         if received and self._rig.now_s >= self._deaf_until_s:

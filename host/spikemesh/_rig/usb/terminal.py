@@ -27,13 +27,14 @@ class Terminal:
 
     def receive(self) -> bytes:
         """What has arrived, without waiting. It also brings `is_open` up to date."""
+        received = b""
         try:
-            received = os.read(self._device_end, 1 << 16)
-            self.is_open = bool(received)
-        except BlockingIOError:
-            received, self.is_open = b"", True
-        except OSError:
-            received, self.is_open = b"", False
+            # The kernel passes writes on in its own time, and hurries only for an empty read.
+            while more := os.read(self._device_end, 1 << 16):
+                received += more
+            self.is_open = False
+        except OSError as error:
+            self.is_open = isinstance(error, BlockingIOError)
         self.send(b"")
         return received
 
