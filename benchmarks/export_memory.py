@@ -11,6 +11,7 @@ import numpy as np
 
 from spikemesh._eeg.source import ArraySource, Channel
 from spikemesh._eeg.tables import write_tsv
+from spikemesh._recording.recording import open_recording
 from spikemesh._recording.synthetic import write_recording
 
 UNITS, RATE_HZ, SPIKE_EVERY_S, SHORT_S = 10, 250, 7.5, 2 * 3600
@@ -40,23 +41,33 @@ def make_recording(path: Path, seconds: float) -> None:
 
 
 def report(title: str, *words: str | Path) -> None:
-    print(f"{title:20}", end="", flush=True)
+    print(f"{title:30}", end="", flush=True)
     subprocess.run([sys.executable, "-c", MEASURED, sys.executable, *words], check=True)
+
+
+def measure_export(recording: Path, scratch: Path) -> None:
+    with open_recording(recording) as source:
+        seconds, units = source.duration_s, len(source.channels)
+    spikes, edf = scratch / "spikes.tsv", scratch / "ours.edf"
+    write_tsv(spikes, ["onset"], np.arange(1, seconds, SPIKE_EVERY_S)[:, None].tolist())
+    export = ("-m", "spikemesh", "export", recording, "--spikes", spikes, "-o", edf)
+    report(f"spikemesh, {units} units, {seconds / 3600:.0f} h", *export)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=float, default=7)
-    for seconds in (SHORT_S, parser.parse_args().days * 86_400):
-        with tempfile.TemporaryDirectory() as scratch:
-            recording, spikes, edf = (Path(scratch, n) for n in ("a.rec", "spikes.tsv", "a.edf"))
-            make_recording(recording, seconds)
-            write_tsv(spikes, ["onset"], np.arange(1, seconds, SPIKE_EVERY_S)[:, None].tolist())
-            hours = f"{seconds / 3600:g} h"
-            if seconds == SHORT_S:
-                report(f"MNE, {hours}", "-c", THROUGH_MNE, recording, edf)
-            export = ("-m", "spikemesh", "export", recording, "--spikes", spikes, "-o", edf)
-            report(f"spikemesh, {hours}", *export)
+    parser.add_argument("--recording", type=Path, help="use this in place of making the week")
+    week = parser.parse_args().recording
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        make_recording(short := scratch / "short.rec", SHORT_S)
+        report(
+            f"MNE, {UNITS} units, {SHORT_S // 3600} h", "-c", THROUGH_MNE, short, scratch / "a.edf"
+        )
+        measure_export(short, scratch)
+        if week is None:
+            make_recording(week := scratch / "week.rec", 7 * 86_400)
+        measure_export(week, scratch)
 
 
 if __name__ == "__main__":

@@ -97,16 +97,20 @@ def write_in_place(
 
 def _centres_uv(source: EegSource, variant: Variant) -> NDArray[np.int64]:
     """The middle of each channel's range: 0, unless a sample of the signal lies elsewhere."""
-    length = max(round(_PROBE_S * source.rate_hz), 1)
+    affordable = _BLOCK_VALUES // (_PROBES * len(source.channels))
+    length = max(min(round(_PROBE_S * source.rate_hz), affordable), 1)
     step = max(source.sample_count // _PROBES, length)
     starts = range(0, source.sample_count, step)
     probes = np.hstack([source.read(at, min(at + length, source.sample_count)) for at in starts])
     centres = np.zeros(len(probes))
     for index, row in enumerate(probes):
         row = row[np.isfinite(row)]
-        if np.abs(row).max(initial=0) > variant.reach_uv:
-            fits = np.ptp(row) < 2 * variant.reach_uv - 1
-            centres[index] = (row.min() + row.max()) / 2 if fits else np.median(row)
+        if np.abs(row).max(initial=0) <= variant.reach_uv:
+            continue
+        if np.ptp(row) < 2 * variant.reach_uv - 1:
+            centres[index] = (row.min() + row.max()) / 2
+        elif abs(median := np.median(row)) > variant.reach_uv / 4:
+            centres[index] = median
     return centres.clip(-_FARTHEST_CENTRE_UV, _FARTHEST_CENTRE_UV).round().astype(np.int64)
 
 
