@@ -4,9 +4,9 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from unicodedata import normalize
 
 from spikemesh._eeg.tables import is_missing, read_table
-from spikemesh._eeg.text import one_line
 from spikemesh._errors import SpikemeshError
 from spikemesh._study.subjects import Files, FileSubject, Reading
 
@@ -110,9 +110,9 @@ def _in_table(path: Path) -> _Recordings:
 def _path(folder: Path, cell: str) -> Path:
     """The file that a cell names, with either kind of slash.
 
-    Reading a table evens out spaces and Unicode forms, so a name on disk may differ in those.
+    A table's text is read in one Unicode form, and a name on disk may be in another.
     """
     for part in Path(os.path.expanduser(cell.replace("\\", "/"))).parts:
-        alike = (entry for entry in folder.glob("*") if one_line(entry.name) == part)
+        alike = (entry for entry in folder.glob("*") if normalize("NFKC", entry.name) == part)
         folder = folder / part if os.path.exists(folder / part) else next(alike, folder / part)
     return folder

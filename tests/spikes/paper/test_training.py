@@ -1,12 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from spikemesh._errors import SpikemeshError
 from spikemesh._spikes.paper.detector import CONTEXT, PaperDetector
-from spikemesh._spikes.paper.training import PaperTraining
+from spikemesh._spikes.paper.training import PaperTraining, unit_signals
 
 CHANNELS = range(12)
 UNITS = np.eye(12)[:8:2] - np.eye(12)[1:8:2]
+
+
+def train(training, **options):
+    return next(training.train_each(UNITS, [4], **options))
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +22,7 @@ def training(example):
 
 @pytest.fixture(scope="module")
 def detector(training):
-    return training.train(UNITS)
+    return train(training)
 
 
 def spike_times(detector, signals):
@@ -25,7 +31,7 @@ def spike_times(detector, signals):
 
 
 def test_spikes_are_found_once_and_at_their_peaks(example, training, detector):
-    found = spike_times(detector, training.unit_signals(UNITS))
+    found = spike_times(detector, unit_signals(training.signals, UNITS))
     errors_s = np.abs(found[:, None] - example.marks / 100)
     assert len(set(errors_s.argmin(axis=1))) == len(found) >= 38
     assert errors_s.min(axis=1).max() < 0.03
@@ -43,13 +49,13 @@ def test_a_held_out_fold_reaches_neither_selection_nor_filter_nor_threshold(exam
     changed[:, training.folds == 2] *= -1.3
     other = PaperTraining(changed, example.marks, CHANNELS)
     assert other.select(np.eye(12), 6, held_out=2) == training.select(np.eye(12), 6, held_out=2)
-    first, second = (each.train(UNITS, 2, false_per_minute=5) for each in (training, other))
+    first, second = (train(each, held_out=2, false_per_minute=5) for each in (training, other))
     for name, values in first.to_arrays().items():
         np.testing.assert_allclose(second.to_arrays()[name], values, rtol=1e-3, atol=1e-3)
 
 
 def test_the_threshold_can_be_set_for_a_false_rate(example, training):
-    found = spike_times(training.train(UNITS, false_per_minute=5), training.unit_signals(UNITS))
+    found = spike_times(train(training, false_per_minute=5), unit_signals(training.signals, UNITS))
     assert len(found) - len(example.marks) == pytest.approx(5 * 4, abs=4)
 
 
@@ -71,7 +77,7 @@ def test_a_recording_with_no_background_is_refused(example):
 
 @pytest.mark.parametrize("block", [50, 1250])
 def test_blocks_give_what_the_whole_gives(training, detector, block):
-    signals = training.unit_signals(UNITS)[:, :5000]
+    signals = unit_signals(training.signals, UNITS)[:, :5000]
     signals[1, 1230:2011], signals[:, 3000:3333], signals[2, 4249] = np.nan, np.nan, 900
     whole = detector.find_peaks(signals)
     padded = np.pad(signals, [(0, 0), (CONTEXT, CONTEXT)], constant_values=np.nan)
@@ -89,17 +95,18 @@ def test_blocks_give_what_the_whole_gives(training, detector, block):
 
 
 def test_a_missing_unit_is_solved_for_and_raises_no_false_alarms(example, training, detector):
-    signals = training.unit_signals(UNITS)
+    signals = unit_signals(training.signals, UNITS)
     signals[0] = np.nan
+    others = replace(detector, filter=next(training.train_each(UNITS[1:], [3])).filter)
     found = spike_times(detector, signals)
-    np.testing.assert_array_equal(found, spike_times(detector.subset([1, 2, 3]), signals[1:]))
+    np.testing.assert_allclose(found, spike_times(others, signals[1:]), atol=0.01)
     errors_s = np.abs(found[:, None] - example.marks / 100).min(axis=1)
     assert len(found) >= 36
     assert errors_s.max() < 0.05
 
 
 def test_arrays_restore_the_detector(training, detector):
-    signals = training.unit_signals(UNITS)
+    signals = unit_signals(training.signals, UNITS)
     restored = PaperDetector.from_arrays(detector.to_arrays())
     np.testing.assert_array_equal(spike_times(restored, signals), spike_times(detector, signals))
 

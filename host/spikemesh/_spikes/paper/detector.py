@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
 
@@ -79,9 +79,6 @@ class PaperDetector:
     threshold: float
     lateness: float
     """The samples by which training peaks trailed their marks, past the filter's own delay."""
-
-    def subset(self, units: Sequence[int]) -> Self:
-        return replace(self, filter=self.filter.subset(units))
 
     def to_arrays(self) -> dict[str, NDArray]:
         values = {"spike": self.filter.spike, "noise": self.filter.noise}

@@ -76,16 +76,6 @@ class PaperTraining:
         spike = spike_covariance(self._spikes(weights, held_out))
         return list(islice(select_forward(spike, self._noise(weights, held_out), conflicts), count))
 
-    def train(
-        self, weights: Floats, held_out: int | None = None, false_per_minute: float | None = None
-    ) -> PaperDetector:
-        """A detector for these units.
-
-        Its threshold is the LDA's own, or else the one that unmarked training peaks pass
-        `false_per_minute` times a minute.
-        """
-        return next(self.train_each(weights, [len(weights)], held_out, false_per_minute))
-
     def train_each(
         self,
         weights: Floats,
@@ -93,8 +83,12 @@ class PaperTraining:
         held_out: int | None = None,
         false_per_minute: float | None = None,
     ) -> Iterator[PaperDetector]:
-        """As `train`, for the first units up to each of `counts`."""
-        signals = self.unit_signals(weights)
+        """A detector for the first units up to each of `counts`.
+
+        Its threshold is the LDA's own, or else the one that unmarked training peaks pass
+        `false_per_minute` times a minute.
+        """
+        signals = unit_signals(self.signals, weights)
         signals[:, self.folds == held_out] = np.nan
         spikes, noise = self._spikes(weights, held_out), self._noise(weights, held_out)
         marks, background = self._training_marks(held_out), self._background(held_out)
@@ -103,9 +97,6 @@ class PaperTraining:
             spike = spike_covariance(spikes[:count]).matrix(units)
             solved = MaxSnrFilter(spike, noise.matrix(units))
             yield _classifier(solved, signals[:count], marks, background, false_per_minute)
-
-    def unit_signals(self, weights: Floats) -> Signals:
-        return unit_signals(self.signals, weights)
 
     @cached_property
     def _noise_by_fold(self) -> list[LagCovariance]:
