@@ -83,7 +83,6 @@ def test_the_faults_of_a_home_cost_no_sample_and_no_heap(tmp_path):
     with playing([UnitSetup(ticks_wrap_after_s=100), UnitSetup("pico2_w")], seed=1) as rig:
         recorded_uv = record(rig, tmp_path / "recording", 180, on_start)
         assert rig.units[0].free_heap_bytes() > free_bytes[0] - 8000
-        print(f"free heap: {free_bytes[0]} bytes")
     assert worst_correlation(recorded_uv) > 0.98
 
 

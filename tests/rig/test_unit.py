@@ -85,6 +85,14 @@ def test_free_heap_falls_by_what_is_kept(board):
     assert before - board.unit.free_heap_bytes() == pytest.approx(20_000, abs=2000)
 
 
+def test_on_32_bits_the_firmware_gets_no_more_than_128_kb(tmp_path):
+    if not interpreter.find_interpreter().is_32_bit:
+        pytest.skip("for .ci/run-32-bit")
+    with Rig(None, [UnitSetup(filesystem=tmp_path)]) as rig:
+        rig.wait(2)
+        assert 120 * 1024 < rig.units[0].free_heap_bytes() <= 128 * 1024
+
+
 def test_closing_the_rig_ends_its_processes(tmp_path):
     with Rig(None, [UnitSetup(filesystem=tmp_path)]) as rig:
         pid = rig.units[0].pid

@@ -38,7 +38,8 @@ class Interpreter:
 
     @property
     def heap_bytes(self) -> int:
-        return (128 if self.is_32_bit else 256) * 1024
+        """On 32 bits: 128 KB for the firmware, and 40 for stand-ins that a board has in C."""
+        return (128 + 40 if self.is_32_bit else 256) * 1024
 
 
 def find_interpreter() -> Interpreter:

@@ -81,9 +81,8 @@ class Microcontroller:
         self._uptime_us = boot.uptime_us(self.reached_s)
         self._converter.skip_to(self.reached_s)
         interpreter = find_interpreter()
-        heap = f"heapsize={self._setup.heap_bytes or interpreter.heap_bytes}"
         self._process = BoardProcess(
-            [*interpreter.command, "-X", heap],
+            [*interpreter.command, "-X", f"heapsize={interpreter.heap_bytes}"],
             self._settings(cause, boot),
             self._flash,
             self.usb.console,

@@ -9,8 +9,6 @@ class UnitSetup:
     board: str = "esp32_s3"
     filesystem: Path | None = None
     """The folder that the board boots from. None gives it the firmware and an identity."""
-    heap_bytes: int | None = None
-    """None is the interpreter's default: 128 KB for each 32 bits of its word."""
     flash_bytes: int = 16 * 2**20
     """A power of two, or 0 for a board without the flash chip."""
     flash_dead: bool = False
