@@ -24,7 +24,7 @@ MAINS_HZ = 60
 SETTLING_FRAMES = 10
 # A record is the packed samples, with the frame's header, its seal and the log's own header.
 RECORD_OVERHEAD_BYTES = 25 + 12 + 6
-SECTORS, SECTOR_ROOM_BYTES = 4094, 4076
+SECTORS, SECTOR_ROOM_BYTES = 4093, 4076
 FRAMES_A_DAY = 144_000
 
 

@@ -9,7 +9,7 @@ import time
 from micropython import const
 
 from . import wire
-from .nor import SECTOR_BYTES, RamFlash
+from .nor import RamFlash
 from .ring_log import NewerFormatError, RingLog, WriteError
 
 TYPE_CHECKING = False
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from .nor import NorFlash
 
-_MOST_QUEUED = const(32)  # 19 s, after which a busy chip is taken to be dead
+_MOST_QUEUED = const(16)  # 10 s, after which a busy chip is taken to be dead
 _UNSAVED_ACKNOWLEDGEMENTS = const(32)
 _FLUSH_MS = const(3000)
 
@@ -43,7 +43,8 @@ class Backlog:
 
     @property
     def capacity_bytes(self) -> int:
-        return (self._log.chip.sectors - 1) * SECTOR_BYTES
+        """Leaving out the sector being filled and the one being erased."""
+        return (self._log.chip.sectors - 2) * self._log.chip.sector_bytes
 
     def add(self, frame: bytes) -> None:
         """Keep a frame, as number `next`."""

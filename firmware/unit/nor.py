@@ -27,12 +27,15 @@ _SLEEP = b"\xb9"
 _SMALLEST_SIZE_BITS = const(17)
 _ADDRESS_BITS = const(24)
 _LONGEST_ERASE_MS = const(2500)
-_FEWEST_RAM_SECTORS = const(3)
-_MOST_RAM_SECTORS = const(1536)
+_RAM_SECTOR_BYTES = const(1408)  # five frames or so, and small enough for a fragmented heap
+_FEWEST_RAM_SECTORS = const(4)
+_MOST_RAM_SECTORS = const(4096)
 
 
 class NorFlash:
     """A W25Q128JV, or any chip with the same basic commands. Up to 16 MB of it are used."""
+
+    sector_bytes = SECTOR_BYTES
 
     def __init__(self, spi: SPI, select: Pin) -> None:
         self.jedec_id = 0
@@ -98,12 +101,14 @@ class NorFlash:
 class RamFlash:
     """Half of the free heap, or less if that would leave no long stretches for the rest."""
 
+    sector_bytes = _RAM_SECTOR_BYTES
+
     def __init__(self) -> None:
         gc.collect()
         self._memory: list[bytearray] = []
         try:
-            for _ in range(min(gc.mem_free() * 3 // 4 // SECTOR_BYTES, _MOST_RAM_SECTORS)):
-                self._memory.append(bytearray(SECTOR_BYTES))
+            for _ in range(min(gc.mem_free() * 3 // 4 // _RAM_SECTOR_BYTES, _MOST_RAM_SECTORS)):
+                self._memory.append(bytearray(_RAM_SECTOR_BYTES))
         except MemoryError:
             if len(self._memory) < _FEWEST_RAM_SECTORS:
                 raise
@@ -114,11 +119,11 @@ class RamFlash:
         return False
 
     def read(self, address: int, into: bytearray) -> None:
-        sector, at = divmod(address, SECTOR_BYTES)
+        sector, at = divmod(address, _RAM_SECTOR_BYTES)
         into[:] = memoryview(self._memory[sector])[at : at + len(into)]
 
     def program(self, address: int, data: bytes) -> None:
-        sector, at = divmod(address, SECTOR_BYTES)
+        sector, at = divmod(address, _RAM_SECTOR_BYTES)
         self._memory[sector][at : at + len(data)] = data
 
     def erase(self, sector: int) -> None:

@@ -15,7 +15,7 @@ from binascii import crc32
 
 from micropython import const
 
-from .nor import PAGE_BYTES, SECTOR_BYTES
+from .nor import PAGE_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class RingLog:
         self._fingerprint = fingerprint
         self._tail = 0
         self._head = -1
-        self._offset = SECTOR_BYTES
+        self._offset = self.chip.sector_bytes
         self._header = bytearray(_HEADER_BYTES)
         self._record_header = bytearray(_RECORD_BYTES)
         # Where the last read ended: ordinal, offset, sequence, and the first of the next sector.
@@ -88,7 +88,7 @@ class RingLog:
 
     def append(self, frame: bytes, acknowledged: int) -> "Iterator[None]":
         record = struct.pack(_RECORD, len(frame), crc32(frame, self.next)) + frame
-        if self._offset + len(record) > SECTOR_BYTES:
+        if self._offset + len(record) > self.chip.sector_bytes:
             yield from self.begin_sector(acknowledged)
         address = self._address(self._head) + self._offset
         self._offset += len(record)
@@ -130,11 +130,11 @@ class RingLog:
 
     def _find_record(self, ordinal: int, offset: int) -> "tuple[int, ...] | None":
         """The length and checksum at an offset, unless the sector ends there."""
-        if offset + _RECORD_BYTES >= SECTOR_BYTES:
+        if offset + _RECORD_BYTES >= self.chip.sector_bytes:
             return None
         self.chip.read(self._address(ordinal) + offset, self._record_header)
         record = struct.unpack(_RECORD, self._record_header)
-        return record if offset + _RECORD_BYTES + record[0] <= SECTOR_BYTES else None
+        return record if offset + _RECORD_BYTES + record[0] <= self.chip.sector_bytes else None
 
     def _read_frame(
         self, ordinal: int, offset: int, sequence: int, length: int, checksum: int
@@ -175,4 +175,4 @@ class RingLog:
         return low
 
     def _address(self, ordinal: int) -> int:
-        return ordinal % self.chip.sectors * SECTOR_BYTES
+        return ordinal % self.chip.sectors * self.chip.sector_bytes

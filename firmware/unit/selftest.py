@@ -4,7 +4,6 @@ Each measurement is a generator that yields whenever it has to wait, so the main
 """
 
 import math
-from array import array
 
 from micropython import const
 
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 
 _NOISE_CONVERSIONS = const(1000)  # as many as the datasheet's figures are from
 _TEST_SIGNAL_CONVERSIONS = const(512)  # two cycles
+_TEST_SIGNAL_STRIDE = const(8)
 _IMPEDANCE_CONVERSIONS = const(400)  # whole cycles of the lead-off current and of either mains
 _SETTLING_CONVERSIONS = const(20)
 _MEASURING_MS = const(15_000)
@@ -30,6 +30,24 @@ _FLASH_BUSY_MS = const(3000)
 # A square wave's fundamental is 4/π of it, and the sinc³ filter passes 0.9255 at 31.25 Hz.
 _FUNDAMENTAL_GAIN = 4 / math.pi * 0.9255
 _NAN = float("nan")
+
+
+class _Spread:
+    """Running sums, as the heap may have no room for the values themselves."""
+
+    def __init__(self) -> None:
+        self.lowest, self.highest = ZERO_VOLTS, -ZERO_VOLTS
+        self._count = self._sum = self._squares = 0
+
+    def add(self, _: int, value: int) -> None:
+        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
+        self._count += 1
+        self._sum += value
+        self._squares += value * value
+
+    def rms(self) -> float:
+        count = self._count
+        return math.sqrt((count * self._squares - self._sum**2) / (count * (count - 1)))
 
 
 class Selftest:
@@ -64,12 +82,10 @@ class Selftest:
         )
 
     def _noise(self) -> "Generator[None, None, tuple[float, float]]":
-        values = yield from self._collect(wire.SOURCE_SHORTED, _NOISE_CONVERSIONS)
-        if not values:
+        spread = _Spread()
+        if not (yield from self._measure(wire.SOURCE_SHORTED, _NOISE_CONVERSIONS, spread.add)):
             return _NAN, _NAN
-        mean = sum(value - values[0] for value in values) / len(values)
-        power = sum((value - values[0] - mean) ** 2 for value in values) / (len(values) - 1)
-        return math.sqrt(power) * ads1299.STEP_UV, (max(values) - min(values)) * ads1299.STEP_UV
+        return spread.rms() * ads1299.STEP_UV, (spread.highest - spread.lowest) * ads1299.STEP_UV
 
     def _rate_hz(self) -> float:
         if len(self._stamps) < 2:
@@ -79,11 +95,15 @@ class Selftest:
 
     def _test_signal_uv(self) -> "Generator[None, None, float]":
         """The quartiles of a square wave are its two levels, whatever its edges do."""
-        values = sorted(
-            (yield from self._collect(wire.SOURCE_TEST_SIGNAL, _TEST_SIGNAL_CONVERSIONS))
-        )
-        if not values:
+        values: list[int] = []
+
+        def add(number: int, value: int) -> None:
+            if number % _TEST_SIGNAL_STRIDE == 0:
+                values.append(value)
+
+        if not (yield from self._measure(wire.SOURCE_TEST_SIGNAL, _TEST_SIGNAL_CONVERSIONS, add)):
             return _NAN
+        values.sort()
         return (values[3 * len(values) // 4] - values[len(values) // 4]) / 2 * ads1299.STEP_UV
 
     def _impedance_ohm(self) -> "Generator[None, None, float]":
@@ -105,11 +125,6 @@ class Selftest:
         imaginary = sum(means[i] * math.sin(2 * math.pi * i / cycle) for i in range(cycle))
         amplitude_uv = 2 / cycle * math.sqrt(real**2 + imaginary**2) * ads1299.STEP_UV
         return 1000 * amplitude_uv / _FUNDAMENTAL_GAIN / ads1299.AC_LEAD_OFF_NA
-
-    def _collect(self, source: int, count: int) -> "Generator[None, None, array[int]]":
-        values = array("i")
-        is_whole = yield from self._measure(source, count, lambda _, value: values.append(value))
-        return values if is_whole else array("i")
 
     def _measure(
         self, source: int, count: int, use: "Callable[[int, int], None]"

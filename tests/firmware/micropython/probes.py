@@ -98,6 +98,7 @@ class _Chip:
     def __init__(self, image):
         self.memory = bytearray(image)
         self.sectors = len(image) // SECTOR_BYTES
+        self.sector_bytes = SECTOR_BYTES
         self.budget = -1
 
     def read(self, address, into):
