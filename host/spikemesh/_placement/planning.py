@@ -9,7 +9,7 @@ from spikemesh._eeg.source import Floats, Pair
 from spikemesh._placement.candidates import sharing_a_site
 from spikemesh._placement.clinic import Clinic, MarkedEeg, read_clinic, shared_groups
 from spikemesh._placement.options import PlanOptions
-from spikemesh._placement.plan import Kind, Plan, average_spike
+from spikemesh._placement.plan import Kind, Performance, Plan, average_spike
 from spikemesh._placement.pool import Pool, Wishes, make_pool, too_few_sites
 from spikemesh._placement.validation import cross_validate
 from spikemesh._progress import Progress, no_progress
@@ -18,7 +18,12 @@ from spikemesh._spikes.kinds import SpikeKind
 from spikemesh._spikes.paper.folds import split
 from spikemesh._spikes.paper.training import PaperTraining
 from spikemesh._spikes.spectra import Samples, distance_to
-from spikemesh._spikes.training import SAME_DISCHARGE, NoCommonShapeError, TemplateTraining
+from spikemesh._spikes.training import (
+    SAME_DISCHARGE,
+    NoCommonShapeError,
+    TemplateTraining,
+    all_peaks,
+)
 
 __all__ = ["MarkedEeg", "PlanOptions", "make_plan"]
 
@@ -45,27 +50,23 @@ def make_plan(
         raise too_few_sites(len(rows), options.units)
     pairs = tuple(pool.pairs[row] for row in rows)
     (detector,) = method.train(rows, [len(rows)], None)
-    spikes = _all_spikes(clinic.marks, kinds)
+    spikes = all_peaks(clinic.marks, kinds)
     performance = cross_validate(
         clinic.signals, method.folds, spikes, method.fit_without, len(rows), progress
     )
 
     notes = [*clinic.notes, *_length_notes(pool, pairs, head)]
     if options.method == "paper":
-        shown = [(len(clinic.marks), kinds[0].peaks if kinds else clinic.marks)]
+        shown = [kinds[0].peaks if kinds else clinic.marks]
     else:
-        shown = [(len(kind.marks), kind.peaks) for kind in kinds]
-        notes += _mark_notes(clinic.marks, kinds)
-    if performance and performance[-1].sensitivity < _FAINT_SENSITIVITY:
-        notes.append(
-            "These units found under half of the clinic's spikes in cross-validation. "
-            "More units, longer ones or more marks may help."
-        )
+        shown = [kind.peaks for kind in kinds]
+        notes += _mark_notes(clinic.marks, np.concatenate(shown))
+    notes += _performance_notes(performance)
     return Plan(
         pairs,
         head,
         detector,
-        tuple(_kind(clinic, pairs, *each) for each in shown),
+        tuple(_kind(clinic, pairs, peaks) for peaks in shown),
         performance,
         tuple(each.source.name for each in recordings),
         tuple(notes),
@@ -111,13 +112,8 @@ class _Method:
         return self._weights[rows], self.train(rows, range(1, len(rows) + 1), fold)
 
 
-def _all_spikes(marks: Samples, kinds: list[SpikeKind]) -> Samples:
-    """What all the electrodes together show, and any marks besides."""
-    peaks = np.concatenate([marks[:0], *(kind.peaks for kind in kinds)])
-    return np.sort(np.r_[peaks, marks[distance_to(marks, peaks) > SAME_DISCHARGE]])
-
-
-def _kind(clinic: Clinic, pairs: Sequence[Pair], mark_count: int, peaks: Samples) -> Kind:
+def _kind(clinic: Clinic, pairs: Sequence[Pair], peaks: Samples) -> Kind:
+    mark_count = int((distance_to(clinic.marks, peaks) <= SAME_DISCHARGE).sum())
     average = average_spike(clinic.signals, peaks)
     electrodes = tuple(clinic.electrodes[row] for row in clinic.good)
     return Kind(mark_count, electrodes, average[clinic.good], clinic.weights(pairs) @ average)
@@ -130,10 +126,24 @@ def _length_notes(pool: Pool, pairs: Sequence[Pair], head: Head) -> list[str]:
     return [f"{pool.note} The lengths used are {lengths} cm."]
 
 
-def _mark_notes(marks: Samples, kinds: list[SpikeKind]) -> list[str]:
-    peaks = np.concatenate([kind.peaks for kind in kinds])
+def _mark_notes(marks: Samples, peaks: Samples) -> list[str]:
     unlike = int((distance_to(marks, peaks) > SAME_DISCHARGE).sum())
     unmarked = int((distance_to(peaks, marks) > SAME_DISCHARGE).sum())
     note = f"Learnt from {len(marks) - unlike} marks"
     note += f", and from {unmarked} more like them that had no mark." if unmarked else "."
-    return [note + (f" Left out as unlike the rest: {unlike} of the marks." if unlike else "")]
+    if unlike:
+        note += f" Left out as unlike the rest: {unlike} of the marks."
+    if unlike > len(marks) / 3:
+        note += " That is many: check the marks, and the average spike on the placement sheet."
+    return [note]
+
+
+def _performance_notes(performance: Sequence[Performance]) -> list[str]:
+    if not performance:
+        return ["Too few marks were alike to cross-validate, so performance is not known."]
+    if performance[-1].sensitivity < _FAINT_SENSITIVITY:
+        return [
+            "These units found under half of the clinic's spikes in cross-validation. "
+            "More units, longer ones or more marks may help."
+        ]
+    return []

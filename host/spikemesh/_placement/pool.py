@@ -82,7 +82,7 @@ def _pairs_near(head: Head, distance_cm: float) -> list[Pair]:
 
 def too_few_sites(possible: int, asked: int) -> SpikemeshError:
     return SpikemeshError(
-        f"There is room for {possible} of the {asked} units, as no two may share a site, and bad "
-        "electrodes and sites that are ruled out cannot be used. Ask for fewer units, or rule "
-        "out fewer sites."
+        f"Room was found for {possible} of the {asked} units at about this length. No two may "
+        "share a site, and bad electrodes and sites that are ruled out cannot be used. Ask for "
+        "fewer units, or rule out fewer sites."
     )

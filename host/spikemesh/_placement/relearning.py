@@ -41,13 +41,12 @@ class _Reviewed:
 
     def kinds(self, peaks: Samples) -> list[SpikeKind]:
         """The shapes that recur among `peaks`. They are 0 on the units that were not worn."""
+        if not self.worn.any():
+            return []
         signals = np.where(self.worn[:, None], self.signals, 0).astype(np.float32)
         usable = np.isfinite(signals).all(axis=0)
         background = measure_background(signals, usable, np.r_[self.accepted, self.rejected])
-        if not (background.weight and self.worn.any()):
-            return []
-        nowhere = np.zeros_like(usable)
-        return learn_kinds(signals, nowhere, peaks[usable[peaks]], background.cross_spectra)
+        return learn_kinds(signals, usable, peaks[usable[peaks]], background, unmarked=False)
 
 
 def relearn(plan: Plan, source: EegSource, found: Detections, decisions: Decisions) -> Plan:

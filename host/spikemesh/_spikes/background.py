@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spikemesh._eeg.source import Floats
+from spikemesh._spikes.lags import windows
 from spikemesh._spikes.spectra import (
     BINS,
     LENGTH,
@@ -17,6 +18,7 @@ from spikemesh._spikes.spectra import (
     outer_sum,
     power,
     spectra_at,
+    waveform,
 )
 
 _HOP = 40
@@ -24,6 +26,8 @@ _MOST_WINDOWS = 1000
 _BATCH = 500
 _LOUD = 2.0
 _SPIKE_REACH = 30
+_MOST_SPIKES, _CORE = 20, 8
+_ABOVE_QUIET = 2.5
 # Not 0, so that a recording that is all discharges still has a background.
 _SPIKE_WEIGHT = 0.01
 
@@ -57,8 +61,24 @@ def measure_background(signals: Floats, usable: Mask, spikes: Samples) -> Backgr
     loudness = (powers / np.maximum(typical, 1e-6)).mean(axis=(1, 2))
     limit = max(_LOUD * float(np.median(loudness)), 1e-6)
     weights = limit / np.maximum(loudness, limit)
-    weights[distance_to(centres, spikes) < _SPIKE_REACH] *= _SPIKE_WEIGHT
+    spiking = distance_to(centres, spikes) < _SPIKE_REACH
+    spiking |= _as_large_as(signals, spikes[whole_windows(usable, spikes)], spectra)
+    weights[spiking] *= _SPIKE_WEIGHT
     return Background(outer_sum(spectra, weights).astype(complex), float(weights.sum()))
+
+
+def _as_large_as(signals: Floats, spikes: Samples, spectra: Spectra) -> Mask:
+    """The windows with a large swing where the spikes are largest on the scalp.
+
+    Unmarked discharges can be so many that, taken for background, they would hide each other.
+    """
+    if not len(spikes):
+        return np.zeros(len(spectra), bool)
+    cores = windows(signals, evenly(spikes, _MOST_SPIKES) - _CORE, 2 * _CORE + 1)
+    scalp_map = np.linalg.svd(cores.reshape(len(cores), -1), full_matrices=False)[0][:, 0]
+    typical = np.median(np.abs(np.tensordot(scalp_map, cores, 1)).max(axis=1))
+    swings = np.abs(waveform(spectra @ scalp_map)).max(axis=1)
+    return swings > max(typical / 3, _ABOVE_QUIET * np.quantile(swings, 0.2))
 
 
 def whole_windows(usable: Mask, peaks: Samples) -> Mask:

@@ -2,8 +2,10 @@
 
 import hashlib
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from spikemesh._eeg.source import EegSource, Floats
 from spikemesh._progress import Progress, no_progress
@@ -16,24 +18,31 @@ from spikemesh._spikes.sliding import SlidingSource
 from spikemesh._spikes.templates import TemplateDetector
 
 Detector = TemplateDetector | PaperDetector
+_Scanner = TemplateScanner | PaperScanner
 
 _BLOCK_S = 600
 _HISTORY_S = 4
+_WORTH_A_PROCESS_S = 4 * 3600
 
 
 def detect(signals: EegSource, detector: Detector, progress: Progress = no_progress) -> Detections:
     """`signals` has one channel for each unit, at any rate. It is read in blocks."""
-    band, scanner, parts = BandPassed(signals), _scanner(detector), []
-    for index, block in enumerate(band.blocks(_BLOCK_S)):
-        progress("Detecting spikes", index * _BLOCK_S / band.duration_s)
-        parts.append(scanner.push(block))
-    return join_detections([*parts, scanner.finish()])
+    band = BandPassed(signals)
+
+    def blocks() -> Iterator[Floats]:
+        for index, block in enumerate(band.blocks(_BLOCK_S)):
+            progress("Detecting spikes", index * _BLOCK_S / band.duration_s)
+            yield block
+
+    scan = _scan_apart if band.duration_s > _WORTH_A_PROCESS_S else _scan
+    # The matrices are small, so BLAS's threads would only be in the way.
+    with threadpool_limits(1):
+        return join_detections(list(scan(_scanner(detector), blocks())))
 
 
 def detect_in_band(signals: Floats, detector: Detector) -> Detections:
     """As `detect`, on band-passed signals (unit, sample)."""
-    scanner = _scanner(detector)
-    return join_detections([scanner.push(signals), scanner.finish()])
+    return join_detections(list(_scan(_scanner(detector), [signals])))
 
 
 class LiveDetector:
@@ -75,7 +84,34 @@ def fingerprint(detector: Detector) -> str:
     return digest.hexdigest()
 
 
-def _scanner(detector: Detector) -> TemplateScanner | PaperScanner:
+def _scanner(detector: Detector) -> _Scanner:
     if isinstance(detector, PaperDetector):
         return PaperScanner(detector)
     return TemplateScanner(detector)
+
+
+def _scan(scanner: _Scanner, blocks: Iterable[Floats]) -> Iterator[Detections]:
+    yield from map(scanner.push, blocks)
+    yield scanner.finish()
+
+
+def _scan_apart(scanner: _Scanner, blocks: Iterable[Floats]) -> Iterator[Detections]:
+    """As `_scan`, in a second process while this one reads. Threads would share Python's lock."""
+    from joblib.externals import loky
+
+    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    with loky.ProcessPoolExecutor(1, env=one_thread) as worker:
+        pushing = None
+        for block in blocks:
+            if pushing:
+                scanner, found = pushing.result()
+                yield found
+            pushing = worker.submit(_pushed, scanner, block)
+        if pushing:
+            scanner, found = pushing.result()
+            yield found
+    yield scanner.finish()
+
+
+def _pushed(scanner: _Scanner, block: Floats) -> tuple[_Scanner, Detections]:
+    return scanner, scanner.push(block)

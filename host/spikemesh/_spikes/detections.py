@@ -47,12 +47,11 @@ class Detections:
             f"Unit {unit + 1} gave no usable signal for {spell_duration(seconds)}."
             for unit, seconds in _totals(self.left_out, _NOTABLE_S)
         ]
+        sure_s = min(_SURELY_REVERSED_S, self.duration_s / 3)
         turned = [
             f"Unit {unit + 1} seems to have been worn the wrong way round for "
             f"{spell_duration(seconds)}. Detection allowed for that."
-            for unit, seconds in _totals(
-                self.reversed, min(_SURELY_REVERSED_S, self.duration_s / 3)
-            )
+            for unit, seconds in _totals(self.reversed, sure_s)
         ]
         return (*left_out, *turned)
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from spikemesh._eeg.source import Floats
-from spikemesh._spikes.background import evenly, whole_windows
-from spikemesh._spikes.lags import windows
+from spikemesh._spikes.background import Background, evenly, whole_windows
+from spikemesh._spikes.lags import filter_and_sum, windows
 from spikemesh._spikes.spectra import (
     BINS,
     LENGTH,
@@ -29,12 +29,16 @@ from spikemesh._spikes.spectra import (
 
 MOST_KINDS = 4
 _COMPONENTS = 32
+_VARIABLE_SHARE = 0.8
 _SHIFTS = np.arange(-12, 13)
 _MOST_SEEDS = 150
 _MOST_EXAMPLES = 400
 _FEWEST_MARKS = 3
-_AGREEMENT_Z = 3.5
-_SAME_KIND = 0.6
+_AGREEMENT_Z = 3.0
+_NEAR_TYPICAL = 0.7
+_BESIDE = np.array([-110, -80, -55, 65, 90, 125])
+_ABOVE_CHANCE = 2.2
+_SAME_KIND = 0.72
 _SURE_Z = 5.0
 _SMALLEST_SIZE = 0.3
 _APART = 25
@@ -68,49 +72,55 @@ class _Space:
         spectra = self.at(peaks)
         return spectra / _levels(spectra)[:, None, None]
 
+    def unexplained_z(self, z: Floats) -> Floats:
+        """A match over its window's whole level, as one over the level of the rest of it."""
+        return z / np.sqrt(np.maximum(1 - z**2 / (2 * BINS * len(self.signals)), 1e-3))
+
     def matched(self, template: Spectra) -> Floats:
         """The product of a whitened template with the window around every sample."""
         weights = (self.whitener.conj().mT @ template[..., None])[..., 0]
-        taps = (waveform(weights.T) / 2).T.astype(np.float32)
-        count = self.signals.shape[1]
-        output = np.zeros(count + LENGTH, np.float32)
-        for start in range(0, count, 20_000):
-            products = taps @ self.signals[:, start : start + 20_000]
-            for lag, row in enumerate(products):
-                output[start + LENGTH - lag :][: len(row)] += row
-        return output[LENGTH - PEAK :][:count]
+        taps = (waveform(weights.T) / 2).astype(np.float32)
+        output = filter_and_sum(self.signals, taps[:, ::-1])
+        return output[LENGTH - 1 - PEAK :][: self.signals.shape[1]]
 
 
-def learn_kinds(signals: Floats, usable: Mask, marks: Samples, noise: Spectra) -> list[SpikeKind]:
+def learn_kinds(
+    signals: Floats, usable: Mask, marks: Samples, background: Background, *, unmarked: bool = True
+) -> list[SpikeKind]:
     """The kinds that the marks show, commonest first.
 
-    `noise` is the cross-spectra of the background of `signals` (channel, sample). Unmarked spikes
-    are sought in the `usable` samples only.
+    Only the `usable` samples of `signals` (channel, sample) are learnt from, and the `unmarked`
+    spikes among them only if that is asked.
     """
-    space = _whitened(signals, noise)
-    groups = _sort_marks(space, evenly(marks, _MOST_EXAMPLES))
+    if len(marks) < _FEWEST_MARKS or not background.weight:
+        return []
+    noise = background.cross_spectra
+    space = _whitened(signals, noise, evenly(marks, _MOST_SEEDS))
+    groups = _sort_marks(space, evenly(marks, _MOST_EXAMPLES), usable)
     if not groups:
         return []
     groups = [group + _peak_offset(signals, group) for group in groups]
-    found = _find_alike(space, groups)
+    found = _find_alike(space, groups) if unmarked else groups
     kinds = []
     for group, alike in zip(groups, found, strict=True):
-        unmarked = alike[whole_windows(usable, alike)]
-        unmarked = unmarked[distance_to(unmarked, np.concatenate(groups)) > _APART]
-        peaks = np.sort(np.r_[group, unmarked])
+        new = whole_windows(usable, alike) & (distance_to(alike, np.concatenate(groups)) > _APART)
+        peaks = np.sort(np.r_[group, alike[new]])
         template = _template(signals, space, evenly(peaks, _MOST_EXAMPLES), noise)
         kinds.append(SpikeKind(template, group, peaks))
     return sorted(kinds, key=lambda kind: -len(kind.marks))
 
 
-def _whitened(signals: Floats, noise: Spectra) -> _Space:
+def _whitened(signals: Floats, noise: Spectra, marks: Samples) -> _Space:
+    """Large spikes differ from each other by more than the noise, so that is whitened too."""
     sizes, vectors = np.linalg.eigh(noise.real.sum(axis=0))
     kept = vectors[:, sizes > 1e-6 * sizes[-1]][:, -_COMPONENTS:]
-    sizes, vectors = np.linalg.eigh(kept.T @ noise @ kept)
-    sizes = sizes + 0.2 * np.median(sizes, axis=1, keepdims=True) + 1e-6 * sizes.max()
-    whitener = (vectors * np.sqrt(2 / sizes)[:, None]) @ vectors.conj().mT
     components = kept.T.astype(np.float32) @ signals
     components[:, np.isnan(components[0])] = 0
+    sizes, vectors = np.linalg.eigh(kept.T @ noise @ kept)
+    marked = np.median(power(spectra_at(components, marks)).mean(axis=(1, 2)))
+    variable = _VARIABLE_SHARE * max(marked - sizes.mean(), 1e-4 * sizes.mean())
+    sizes = sizes + 0.2 * np.median(sizes, axis=1, keepdims=True) + variable
+    whitener = (vectors * np.sqrt(2 / sizes)[:, None]) @ vectors.conj().mT
     return _Space(components, whitener.astype(np.complex64))
 
 
@@ -118,7 +128,7 @@ def _levels(spectra: Spectra) -> Floats:
     return np.sqrt(np.maximum(power(spectra).mean(axis=(1, 2)) / 2, 0.25))
 
 
-def _sort_marks(space: _Space, marks: Samples) -> list[Samples]:
+def _sort_marks(space: _Space, marks: Samples, usable: Mask) -> list[Samples]:
     """Peel off one kind after another. Marks that resemble no others are left over."""
     groups: list[Samples] = []
     left = marks
@@ -129,7 +139,8 @@ def _sort_marks(space: _Space, marks: Samples) -> list[Samples]:
         peaks, members = _largest_group(space, left)
         if members.sum() < fewest:
             break
-        _add_group(space, groups, peaks[members])
+        if _stands_out(space, peaks[members], usable):
+            _add_group(space, groups, peaks[members])
         left = left[~members]
     return groups
 
@@ -149,14 +160,34 @@ def _largest_group(space: _Space, marks: Samples) -> tuple[Samples, Mask]:
         peaks = peaks - round(float(np.median((peaks - marks)[members])))
         aligned = space.scaled_at(peaks)
         # Each mark meets the sum of the others only, or its own noise would vouch for it.
-        others = aligned[members].sum(axis=0) - aligned * members[:, None, None]
-        others /= np.sqrt(power(others).sum(axis=(1, 2), keepdims=True))
+        others = _unit_length(aligned[members].sum(axis=0) - aligned * members[:, None, None])
         z = ((spectra * others.conj()).sum(axis=2) @ advance(_SHIFTS).T).real
         peaks, best = marks + _SHIFTS[z.argmax(axis=1)], z.max(axis=1)
-        members = best > max(_AGREEMENT_Z, 0.45 * float(np.median(best[members])))
+        members = best > max(_AGREEMENT_Z, _NEAR_TYPICAL * float(np.median(best[members])))
         if members.sum() < _FEWEST_MARKS:
             break
     return peaks, members
+
+
+def _stands_out(space: _Space, peaks: Samples, usable: Mask) -> bool:
+    """Whether the peaks match each other far better than the EEG beside them does.
+
+    Free to shift, even marks on plain background agree, above all on a rhythm.
+    """
+    beside = (peaks[:, None] + _BESIDE).ravel()
+    beside = evenly(beside[whole_windows(usable, beside)], _MOST_SEEDS)
+    if not len(beside):
+        return True
+    aligned = space.scaled_at(peaks)
+    others = _unit_length(aligned.sum(axis=0) - aligned)
+    own = np.median((aligned * others.conj()).real.sum(axis=(1, 2)))
+    products = (space.scaled_at(beside) * _unit_length(aligned.sum(axis=0)).conj()).sum(axis=2)
+    chance = np.median((products @ advance(_SHIFTS).T).real.max(axis=1))
+    return bool(space.unexplained_z(own) > _ABOVE_CHANCE * space.unexplained_z(chance))
+
+
+def _unit_length(spectra: Spectra) -> Spectra:
+    return spectra / np.sqrt(power(spectra).sum(axis=(-2, -1), keepdims=True) + 1e-12)
 
 
 def _add_group(space: _Space, groups: list[Samples], new: Samples) -> None:
@@ -191,7 +222,7 @@ def _find_alike(space: _Space, groups: list[Samples]) -> list[Samples]:
     for group in groups:
         mean = space.scaled_at(group).mean(axis=0)
         template = _low_rank(mean, np.ones(BINS), mean, 1 / np.sqrt(len(group)))
-        templates.append(template / np.sqrt(power(template).sum()))
+        templates.append(_unit_length(template))
         outputs.append(space.matched(templates[-1]))
         smallest.append(_SMALLEST_SIZE * np.median(outputs[-1].take(group, mode="clip")))
     best = np.max(outputs, axis=0)
@@ -201,7 +232,7 @@ def _find_alike(space: _Space, groups: list[Samples]) -> list[Samples]:
     peaks, kinds = peaks[large], kinds[large]
     batches = np.array_split(peaks, len(peaks) // 2000 + 1)
     levels = np.concatenate([_levels(space.at(batch)) for batch in batches])
-    sure = best[peaks] / levels > _SURE_Z
+    sure = space.unexplained_z(best[peaks] / levels) > _SURE_Z
     return [peaks[sure & (kinds == index)] for index in range(len(groups))]
 
 

@@ -14,7 +14,7 @@ from spikemesh._spikes.screen import Proposals
 from spikemesh._spikes.spectra import (
     BINS,
     TAPER_POWER,
-    Samples,
+    Mask,
     Spectra,
     advance,
     neighbouring_bins,
@@ -27,12 +27,13 @@ _LAGS = np.arange(-PAST, FUTURE + 1)
 _KERNEL = np.exp(-np.abs(_LAGS) / 6) / np.exp(-np.abs(_LAGS) / 6).sum() / TAPER_POWER
 _SMOOTHING = neighbouring_bins(2)
 _WIDE_SMOOTHING = neighbouring_bins(4)
-_NEARBY_SHARE = 0.4
+# The same two seconds say less about the covariance of many units than about that of a few.
+_NEARBY_UNITS, _NEARBY_SHARES = 0.8, (0.18, 0.35)
 _USUAL_RISE = 1.5
 _OWN_SHARE = 0.7
 _FINE_SHIFTS = np.arange(-3, 3.1, 0.5)
 
-_LEAST_SIZE = 0.9
+_LEAST_SIZE = 0.75
 _LARGE_SIZE_COST, _MOST_SIZE_COST = 4.0, 4.0
 _TAIL_DEGREES = 15
 
@@ -45,8 +46,11 @@ class Windows:
     """Shaped (window, bin, unit)."""
     inverse: Spectra
     """Shaped (window, bin, unit, unit), and 0 for the units that are absent."""
-    degrees: Samples
-    """How many real numbers each window holds."""
+    present: Mask
+    """Shaped (window, unit)."""
+
+    def __getitem__(self, which: Mask) -> "Windows":
+        return Windows(self.spectra[which], self.inverse[which], self.present[which])
 
     def aligned(self, shapes: Spectra) -> tuple["Windows", Floats]:
         """Each window moved by the part of a sample, or few samples, that best fits its shape."""
@@ -54,7 +58,7 @@ class Windows:
         outputs = (filters.conj() * self.spectra).sum(axis=2) @ advance(_FINE_SHIFTS).T
         shifts = _FINE_SHIFTS[outputs.real.argmax(axis=1)]
         moved = self.spectra * advance(shifts)[..., None]
-        return Windows(moved, self.inverse, self.degrees), shifts
+        return Windows(moved, self.inverse, self.present), shifts
 
     def log_ratio(self, models: Spectra) -> Floats:
         """log p(window | shape + noise) - log p(window | noise), for `with_variations` models.
@@ -74,7 +78,8 @@ class Windows:
         explained = (misfit * np.linalg.solve(spread, misfit[..., None])[..., 0]).sum(axis=1)
         left = np.maximum(energy - 2 * size * match + size**2 * gain - explained, 0)
         prior = _TAIL_DEGREES * TAPER_POWER
-        fit = (_TAIL_DEGREES + self.degrees) / 2 * np.log((prior + energy) / (prior + left))
+        degrees = _TAIL_DEGREES + 2 * BINS * self.present.sum(axis=1)
+        fit = degrees / 2 * np.log((prior + energy) / (prior + left))
         rarity = np.clip(_LARGE_SIZE_COST * np.log(size), 0, _MOST_SIZE_COST)
         return fit - np.linalg.slogdet(spread)[1] / 2 - rarity
 
@@ -93,11 +98,13 @@ def windows_at(frames: Frames, proposals: Proposals, noise: Spectra) -> Windows:
     around = frames.spectra[..., proposals.frames[:, None] + PAST + _LAGS].transpose(2, 0, 1, 3)
     colour = diagonal(noise).sum(axis=1)[:, None, None]
     nearby = (around * _KERNEL) @ around.conj().mT / colour
-    nearby = (_SMOOTHING @ nearby.reshape(len(nearby), BINS, -1)).reshape(nearby.shape) * colour
+    parts = nearby.reshape(len(nearby), BINS, -1).view(float)
+    nearby = (_SMOOTHING @ parts).view(complex).reshape(nearby.shape) * colour
     # A rise is also taken as the unit's own noise, which the other units cannot cancel.
     rise = np.maximum(_WIDE_SMOOTHING @ (diagonal(nearby) / diagonal(noise)) - _USUAL_RISE, 0)
     usual = noise * (1 + _OWN_SHARE * rise[..., None] * np.eye(noise.shape[1]))
-    local = (1 - _NEARBY_SHARE) * usual + _NEARBY_SHARE * with_floor(nearby)
     present = frames.present[proposals.frames]
+    share = np.clip(_NEARBY_UNITS / present.sum(axis=1), *_NEARBY_SHARES)[:, None, None, None]
+    local = (1 - share) * usual + share * with_floor(nearby)
     spectra = spectra_at(frames.signals, proposals.peaks)
-    return Windows(spectra, 2 * precision(local, present), 2 * BINS * present.sum(axis=1))
+    return Windows(spectra, 2 * precision(local, present), present)

@@ -1,4 +1,4 @@
-"""The first stage: a matched filter, which proposes some twenty moments a minute."""
+"""The first stage: a matched filter, which proposes some fifteen moments a minute."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ from spikemesh._spikes.templates import diagonal, precision
 APART = 16
 """No two proposals lie within this many samples."""
 
-_LOWEST_Z = 2.5
+_LOWEST_Z = 2.9
 _SHIFTS = advance(np.arange(HOP) - HOP // 2).T
 # A frame is compared with its neighbours, which take up one frame of the reach on each side.
 _LAGS = np.arange(1 - PAST, FUTURE)

@@ -22,7 +22,7 @@ class SlidingSource(EegSource):
         self.sample_count += block.shape[1]
 
     def drop_before(self, sample: int) -> None:
-        self._kept = self._kept[:, max(sample - self._first, 0) :]
+        self._kept = self._kept[:, max(sample - self._first, 0) :].copy()
 
     def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
         kept = self._kept if channels is None else self._kept[list(channels)]

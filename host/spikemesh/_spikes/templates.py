@@ -84,5 +84,5 @@ def precision(noise: Spectra, present: np.ndarray) -> Spectra:
 
 def clarity(templates: Spectra, inverse: Spectra) -> Floats:
     """Each template's matched-filter output, in standard deviations of that of the noise."""
-    products = np.einsum("kfu,fuv,kfv->k", templates.conj(), inverse, templates).real
+    products = (templates.conj() * (inverse @ templates[..., None])[..., 0]).real.sum(axis=(1, 2))
     return np.sqrt(2 * np.maximum(products, 0))

@@ -39,7 +39,7 @@ class Lesson:
     noise: Spectra
     usable: Mask
     spikes: Samples
-    """Every mark, and every spike that was found."""
+    """The spikes that were found, and any marks besides."""
 
 
 class TemplateTraining:
@@ -126,17 +126,20 @@ class TemplateTraining:
         marks = self.marks[whole_windows(usable, self.marks)]
         parts = (part for fold, part in enumerate(self._backgrounds) if fold != held_out)
         background = reduce(add, parts)
-        kinds = []
-        if background.weight:
-            kinds = learn_kinds(self.signals, usable, marks, background.cross_spectra)
+        kinds = learn_kinds(self.signals, usable, marks, background)
         if not kinds:
             raise NoCommonShapeError(
                 f"The EEG at the {len(marks)} marks has no shape in common, so there is no spike "
                 "to learn. Check that the marks belong to this EEG, that their times are in the "
                 "right unit, and that each lies within 0.1 s of a spike's peak."
             )
-        spikes = np.concatenate([marks, *(kind.peaks for kind in kinds)])
-        return Lesson(kinds, background.cross_spectra, usable, spikes)
+        return Lesson(kinds, background.cross_spectra, usable, all_peaks(marks, kinds))
+
+
+def all_peaks(marks: Samples, kinds: list[SpikeKind]) -> Samples:
+    """The spikes that were found, and any marks besides, in order."""
+    peaks = np.concatenate([marks[:0], *(kind.peaks for kind in kinds)])
+    return np.sort(np.r_[peaks, marks[distance_to(marks, peaks) > SAME_DISCHARGE]])
 
 
 def _parts(values: Spectra) -> tuple[Floats, Floats]:

@@ -6,12 +6,12 @@ from spikemesh._eeg.source import Floats
 from spikemesh._spikes.heartbeat import Heartbeat
 from spikemesh._spikes.likelihood import Windows
 from spikemesh._spikes.polarity import Polarity
-from spikemesh._spikes.spectra import BINS, Mask, Samples, Spectra
-from spikemesh._spikes.templates import TemplateDetector
+from spikemesh._spikes.spectra import Mask, Samples, Spectra
+from spikemesh._spikes.templates import TemplateDetector, clarity, precision, with_floor
 from spikemesh._spikes.variation import with_variations
 
 _LOOKALIKE_COST = 3.0
-_MANY_UNITS, _MANY_UNITS_GAIN = 4, 1.5
+_FAINT_CLARITIES, _FAINT_COST = (4.0, 7.0), 2.0
 _CLEAR_MARGIN = 2.0
 _TRAIN_S = 1.5
 _PERIODIC_PER_MIN = 20
@@ -27,6 +27,7 @@ class Verdicts:
         self._models = np.concatenate([with_variations(detector.templates), learnt], axis=3)
         self._rejected = self._lookalikes = with_variations(detector.lookalikes)
         self._periodic = detector.spikes_per_min > _PERIODIC_PER_MIN
+        self._noise = with_floor(detector.noise)
         self._polarity = Polarity(detector.noise)
         self._heartbeat = Heartbeat(detector.templates)
         self._polarity_support = np.empty((0, detector.unit_count))
@@ -52,20 +53,22 @@ class Verdicts:
         signs = self._polarity.signs[ways]
         models = self._models[kinds] * signs[:, None, :, None]
         spikes, shifts = windows.aligned(models[..., 0])
-        # The noise of many units takes up more of a window by chance, which lowers every score.
-        units = np.maximum(windows.degrees / (2 * BINS), _MANY_UNITS)
-        fits = spikes.log_ratio(models) + _MANY_UNITS_GAIN * np.log2(units / _MANY_UNITS)
-        fits -= self._otherwise(windows)
+        fits = spikes.log_ratio(models) - self._otherwise(windows)
+        # A faint spike is more often matched by chance. Charging for that keeps the false rate
+        # steady when the noise rises or a unit drops out.
+        clear = clarity(models[..., 0], precision(self._noise, windows.present))
+        fits -= np.interp(clear, _FAINT_CLARITIES, (_FAINT_COST, 0))
         scores = (fits - self._polarity.handicaps[ways]).round(4)
 
         dropped, telling = self._in_order(times_s, fits, scores, ways)
-        support = spikes.polarity_support(models[..., 0]) * signs
-        self._polarity_support = np.r_[self._polarity_support, support[telling]]
+        support = spikes[telling].polarity_support(models[telling, ..., 0]) * signs[telling]
+        self._polarity_support = np.concatenate([self._polarity_support, support])
         if not self._periodic:
             self._heartbeat.note(times_s, shapes, spikes.spectra)
         return np.where(dropped, -np.inf, scores), shifts
 
     def learn(self, now_s: float, noise: Spectra, worn: Mask) -> None:
+        self._noise = noise
         self._polarity.update(noise, self._polarity_support, worn)
         self._polarity_support = self._polarity_support[:0]
         signs = self._polarity.signs[0]
