@@ -13,9 +13,9 @@ from spikemesh._rig.rig import Rig
 
 
 class Stage:
-    def __init__(self, source, pairs, path):
+    def __init__(self, source, pairs, path, duration_s=None):
         self._thread, self._stack = ThreadPoolExecutor(1), ExitStack()
-        self.do(self._open, source, pairs, path)
+        self.do(self._open, source, pairs, path, duration_s)
 
     def do(self, action, *arguments, **options):
         return self._thread.submit(action, *arguments, **options).result()
@@ -40,9 +40,9 @@ class Stage:
             self.do(self._stack.close)
             self._thread.shutdown()
 
-    def _open(self, source, pairs, path):
+    def _open(self, source, pairs, path, duration_s):
         self.rig = rig = self._stack.enter_context(Rig(source, len(pairs)))
-        settings = Settings(attended=True, simulated=True)
+        settings = Settings(duration_s, attended=True, simulated=True)
         recorder = Recorder(path, pairs, rig.registered, rig.radio, rig.clock, settings)
         self.recorder = self._stack.enter_context(recorder)
         rig.run(self._start())

@@ -58,8 +58,8 @@ def test_a_fitting_and_a_day_at_home(stage, page):
         stage.do(units[2].link.leave_range)
         stage.do(units[0].set_battery, 3.7)
         stage.wait(20)
-        stage.until(page, ".unit:nth-child(3) [data-reading=link]:has-text('Away')")
-        assert int(reading(page, 3, "backlog").split()[0]) >= 20
+        stage.until(page, ".unit:nth-child(3) [data-reading=backlog]:text-matches('^[2-9][0-9]')")
+        assert reading(page, 3, "link").startswith("Away")
         assert reading(page, 1, "battery") == "25\xa0%"
         assert reading(page, 1, "backlog") == "Nothing"
         page.set_viewport_size(PHONE)
@@ -93,6 +93,16 @@ def test_the_diary_reaches_the_recording_as_text_even_without_a_detector(stage, 
             *((kind, "") for kind in ("seizure", "medication", "sleep", "wake")),
             ("note", text),
         ]
+
+
+def test_a_recording_that_ends_as_planned_is_not_shown_as_a_fault(page, tmp_path):
+    with closing(Stage(cases.home(), cases.plan().pairs, tmp_path / "home", 3)) as stage:
+        with live_page(stage.recorder, cases.plan()) as address:
+            page.goto(address)
+            stage.wait(30)
+            stage.until(page, "#headline:has-text('complete')")
+        page.wait_for_selector("#phase:text-is('Finished')")
+    assert page.get_attribute("#status", "data-tone") == "good"
 
 
 def test_spikes_are_shown_within_3_s_of_simulated_time(stage):
@@ -130,4 +140,4 @@ def test_neither_a_taken_port_nor_a_browser_that_hangs_holds_up_the_recorder(sta
 def test_the_page_loads_no_heavy_library_into_the_recorder():
     listing = "import sys, spikemesh._web.live; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
-    assert not {"mne", "matplotlib", "sklearn", "bumble"} & set(loaded)
+    assert not {"mne", "matplotlib", "sklearn", "bumble", "scipy.signal"} & set(loaded)

@@ -158,6 +158,22 @@ def test_source_montages_show_a_negative_spike_up_on_its_own_side():
     assert not any("Source" in label for label in clinic_montages(source, None))
 
 
+def test_a_numbered_cap_gets_the_usual_chains_from_its_nearest_electrodes():
+    """On a BioSemi cap, C3 is not the 10-20 system's C3."""
+    standard = Head.standard(list(REGIONS))
+    numbered = (*(f"{'ABC'[index % 3]}{30 - index}" for index in range(23)), "C4", "C3")
+    block_uv = np.random.default_rng(0).normal(size=(25, 100))
+    cap, named = (
+        ArraySource(block_uv, 250, list(map(Channel, names)))
+        for names in (numbered, standard.names)
+    )
+    montages = clinic_montages(cap, Head(numbered, standard.directions))
+    expected = clinic_montages(named, standard)
+    for label, twin in (("Bipolar, nearest", "Bipolar"), ("Source 25s", "Source 25s")):
+        np.testing.assert_equal(montages[label](cap), expected[twin](named))
+    assert list(clinic_montages(cap, None)) == ["Average", "As recorded"]
+
+
 def test_earlier_marks_are_kept_and_other_files_are_never_overwritten(clinic, tmp_path):
     output = tmp_path / "marks.tsv"
     output.write_text("onset\tduration\ttrial_type\n4.5\t0\tspike\n9\t0\tno spike\n")

@@ -55,8 +55,9 @@ class LocalTime:
         """`Sat 28 Mar 2026, 09:00 to 17:30`, with a second day if it ends on one."""
         start, end = self.at(0), self.at(duration_s)
         year = f" {start.year}" if self.start else ""
-        until = f"{end:%H:%M}" if end.date() == start.date() else self.minute(duration_s)
-        return f"{self.day(0)}{year}, {start:%H:%M} to {until}"
+        reading = "%H:%M:%S" if duration_s < 120 else "%H:%M"
+        last_day = "" if end.date() == start.date() else f"{self.day(duration_s)}, "
+        return f"{self.day(0)}{year}, {start:{reading}} to {last_day}{end:{reading}}"
 
     def round_times(self, step_s: float, duration_s: float) -> NDArray[np.float64]:
         """The times at which the clock reads a whole number of steps, which divide a day."""

@@ -55,7 +55,7 @@ def timeline(findings: Findings, diary: Sequence[DiaryEntry]) -> Timeline:
     for entry in diary:
         place = round(100 * min(max(entry.time_s / duration_s, 0), 1), 2)
         places.setdefault(entry.kind, []).append(place)
-    sleep = boxes(*(100 * asleep(diary).edges_s.clip(0, duration_s) / duration_s).T, 0, 100)
+    sleep = _shading(100 * asleep(diary).edges_s.clip(0, duration_s) / duration_s)
     bars = _bars(100 * edges_s / duration_s, by_kind, _time_ticks(findings))
     return Timeline(bars, step_s, sleep, places)
 
@@ -102,7 +102,11 @@ def _bars(edges: NDArray[np.float64], by_kind: dict[int, list[Rate]], ticks: lis
     spans = zip((left + right) / 2, scale.y(np.column_stack([lows, highs])), strict=True)
     unknown = Spans.of(np.column_stack([edges[:-1], edges[1:]])[usable_s <= 0])
     intervals = "".join(line(middle, span) for middle, span in spans)
-    return Bars(scale, ticks, stacks, intervals, boxes(*unknown.edges_s.T, 0, 100))
+    return Bars(scale, ticks, stacks, intervals, _shading(unknown.edges_s))
+
+
+def _shading(edges: NDArray[np.float64]) -> str:
+    return boxes(edges[:, 0], edges[:, 1], 0, 100)
 
 
 def _step(least_s: float) -> int:

@@ -14,7 +14,6 @@ from spikemesh._report.charts import Tick, line, round_down
 
 READING_BAND_HZ = (1.0, 40.0)
 _MAINS_HZ = (50, 60)
-_SETTLING_CYCLES = 1
 _SCALE_BAR_S = 0.2
 
 
@@ -69,15 +68,10 @@ def peak_uv(signals_uv: Floats) -> float:
 def read_for_display(
     source: EegSource, start: int, stop: int, band_hz: tuple[float, float] = READING_BAND_HZ
 ) -> Floats:
-    """Samples `start` to `stop`, band-passed. Gaps stay NaN."""
-    margin = round(_SETTLING_CYCLES / band_hz[0] * source.rate_hz)
+    """Samples `start` to `stop`, in the band, with no mains and no shift. Gaps stay NaN."""
+    margin = round(source.rate_hz / band_hz[0])
     block = source.read_padded(start - margin, stop + margin)
-    return band_passed(block, source.rate_hz, band_hz)[:, margin:-margin]
-
-
-def band_passed(block_uv: Floats, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
-    """In the band, with neither mains frequency, and with no shift in time."""
-    return zero_phase(block_uv, _sections(rate_hz, band_hz), round(rate_hz / band_hz[0]))
+    return zero_phase(block, _sections(source.rate_hz, band_hz), margin)[:, margin:-margin]
 
 
 @cache

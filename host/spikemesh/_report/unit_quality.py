@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spikemesh._eeg.source import EegSource, Floats, Gap
+from spikemesh._eeg.source import Channel, EegSource, Floats, Gap
 from spikemesh._recording.recording import Recording
 from spikemesh._report.spans import Spans
 from spikemesh._spikes.band import RATE_HZ, BandPassed
@@ -70,7 +70,7 @@ def unit_qualities(
             gaps,
             usual_uv,
             float(np.mean(known_uv > _NOISY * usual_uv)) if len(known_uv) else math.nan,
-            _health(source, (channel.electrode, channel.reference)),
+            _health(source, channel),
         )
         qualities.append(quality)
     return qualities
@@ -100,10 +100,10 @@ def _sampled_levels(signals: EegSource) -> Floats:
     return np.column_stack([band.read_padded(at, at + _WINDOW).std(axis=1) for at in starts])
 
 
-def _health(source: EegSource, pair: tuple[str, str | None]) -> Health | None:
-    if not isinstance(source, Recording) or pair not in source.pairs:
+def _health(source: EegSource, channel: Channel) -> Health | None:
+    if not isinstance(source, Recording) or channel not in source.channels:
         return None
-    site = list(source.pairs).index(pair)
+    site = source.channels.index(channel)
     status = source.status(site)
     uncertainties_s = [stretch.uncertainty_s for stretch in source.timing(site)]
     return Health(

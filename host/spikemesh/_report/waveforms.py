@@ -71,11 +71,11 @@ def compare(signals: EegSource, times_s: Floats, kind: Kind, detections: Detecti
         np.linspace(0, len(times_s) - 1, min(len(times_s), _MOST_AVERAGED), dtype=int)
     ]
     windows = np.empty((len(chosen_s), *kind.units_uv.shape))
-    for window, time_s in zip(windows, chosen_s, strict=True):
+    for index, time_s in enumerate(chosen_s.tolist()):
         peak = round(time_s * RATE_HZ)
-        window[:] = band.read_padded(peak - AVERAGE_REACH, peak + AVERAGE_REACH + 1)
-        window[_units_in(detections.reversed, time_s)] *= -1
-        window[_units_in(detections.left_out, time_s)] = np.nan
+        windows[index] = band.read_padded(peak - AVERAGE_REACH, peak + AVERAGE_REACH + 1)
+        windows[index, _units_in(detections.reversed, time_s)] *= -1
+        windows[index, _units_in(detections.left_out, time_s)] = np.nan
     home_uv = np.array([_average(windows[:, unit]) for unit in range(len(kind.units_uv))])
     worn = np.isfinite(home_uv).all(axis=1)
     clinic, home = kind.units_uv[worn, _COMPARED], home_uv[worn, _COMPARED]

@@ -8,7 +8,6 @@ import numpy as np
 from spikemesh._eeg.source import Floats
 from spikemesh._errors import SpikemeshError
 from spikemesh._recording.live_signal import LiveSignal
-from spikemesh._report.traces import READING_BAND_HZ, band_passed
 from spikemesh._spikes.detect import Detector, LiveDetector
 from spikemesh._spikes.detections import Detections
 from spikemesh._web.wire import packed
@@ -26,15 +25,15 @@ class Follower:
     def __init__(self, signal: LiveSignal, detector: Detector | None) -> None:
         self._signal, self._detector = signal, detector
         self._one_at_a_time = threading.Lock()
-        self._is_closed = False
+        self._is_closed = self.was_asked = False
         self._start_at(0)
 
     def latest(self) -> dict[str, object]:
-        """The last seconds of signal, and the spikes' times. Times are on the recording's line."""
+        """The last seconds of signal as the units sent it, and the spikes' times."""
         with self._one_at_a_time:
             if self._is_closed:
                 raise SpikemeshError("The recorder has stopped.")
-            signal = self._signal
+            signal, self.was_asked = self._signal, True
             signal.refresh()
             earliest = signal.sample_count - round(_LONGEST_CATCH_UP_S * signal.rate_hz)
             if self._read_to < earliest:
@@ -61,7 +60,7 @@ class Follower:
         self._read_to += block_uv.shape[1]
         end_s = self._read_to / rate_hz
         self._shown_uv = np.hstack([self._shown_uv, block_uv])[:, block_uv.shape[1] :]
-        self._answer = packed(band_passed(self._shown_uv, rate_hz, READING_BAND_HZ), rate_hz) | {
+        self._answer = packed(self._shown_uv, rate_hz) | {
             "end": end_s,
             "spikes": self._live and self._spikes_s(self._live, block_uv, end_s),
             "counted": min(end_s - self._first_s, _COUNTED_S),

@@ -5,6 +5,7 @@ no lock that the recorder takes, and does no work while nobody has the page open
 """
 
 import hashlib
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
@@ -17,10 +18,11 @@ from spikemesh._recording.recorder import DIARY_KINDS, Recorder
 from spikemesh._recording.store import Header
 from spikemesh._report.tape import place_in_words
 from spikemesh._web.follower import Follower
-from spikemesh._web.live_words import headline, readings
+from spikemesh._web.live_words import headline, is_complete, readings
 from spikemesh._web.server import Fields, Site, check_port, choice, serve
 
 _USUAL_PORTS = range(20000, 30000)
+_LAST_NEWS_S = 2
 
 
 @contextmanager
@@ -36,15 +38,18 @@ def live_page(recorder: Recorder, plan: Plan, port: int = 0) -> Iterator[str]:
     token, usual_port = secret[:32], _USUAL_PORTS[int(secret[32:], 16) % len(_USUAL_PORTS)]
     with ExitStack() as stack:
         follower = stack.enter_context(closing(Follower(LiveSignal(recorder.path), plan.detector)))
-        site = live_site(recorder, plan, follower)
+        site = _site(recorder, plan, follower)
         try:
             address = stack.enter_context(serve(site, port or usual_port, token))
         except SpikemeshError:
             address = stack.enter_context(serve(site, 0, token))
         yield address
+        if follower.was_asked and is_complete(recorder.snapshot()):
+            # Or the page would take the silence for a fault.
+            time.sleep(_LAST_NEWS_S)
 
 
-def live_site(recorder: Recorder, plan: Plan, follower: Follower) -> Site:
+def _site(recorder: Recorder, plan: Plan, follower: Follower) -> Site:
     places = [place_in_words(plan.head, pair).capitalize() for pair in plan.pairs]
 
     def state(_: Fields) -> object:
@@ -53,6 +58,7 @@ def live_site(recorder: Recorder, plan: Plan, follower: Follower) -> Site:
         return {
             "phase": snapshot.phase,
             "elapsed": words.duration(int(snapshot.time_s)) + planned,
+            "complete": is_complete(snapshot),
             "simulated": recorder.settings.simulated,
             "headline": headline(snapshot),
             "more_advice": snapshot.advice[1:],

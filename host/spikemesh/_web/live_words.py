@@ -18,8 +18,14 @@ class Reading(NamedTuple):
 _UNKNOWN = Reading(words.UNKNOWN, "plain")
 
 
+def is_complete(snapshot: Snapshot) -> bool:
+    return all(unit.collected for unit in snapshot.units)
+
+
 def headline(snapshot: Snapshot) -> Reading:
     """One sentence: the first thing that needs doing, if anything does."""
+    if is_complete(snapshot):
+        return Reading("The recording is complete. You can take the units off.", "good")
     if snapshot.phase == "stopped":
         return Reading("The recorder has stopped.", "plain")
     if snapshot.advice:

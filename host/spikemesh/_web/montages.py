@@ -1,46 +1,48 @@
 """The ways in which the review page can lay out a page of EEG."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from spikemesh._eeg.derive import bipolar
+from spikemesh._eeg.derive import bipolar, referential, sites
 from spikemesh._eeg.head import Head
-from spikemesh._eeg.source import ArraySource, EegSource, Floats
+from spikemesh._eeg.names import is_numbered_cap
+from spikemesh._eeg.positions import locate
+from spikemesh._eeg.source import ArraySource, Channel, EegSource, Floats
 from spikemesh._eeg.ten_five import standard_directions
 from spikemesh._errors import SpikemeshError
 from spikemesh._placement.plan import Plan
 from spikemesh._qeeg.montages import SOURCE_MONTAGES, remontage
+from spikemesh._qeeg.reference import recorded_sites
+from spikemesh._qeeg.regions import REGIONS
 
 
 class Rows(NamedTuple):
     labels: list[str]
     sides: list[str | None]
-    """`left` or `right`, or None for a row on the midline, across it, or at an unknown place."""
+    """`left` or `right`, where there are both to tell apart. None on or across the midline."""
     block_uv: Floats
 
 
 Montage = Callable[[EegSource], Rows]
 """Is given one filtered page, with the channels as they were recorded."""
 
-_CLINIC_MONTAGES = {
-    "Bipolar": "bipolar",
-    "Transverse": "transverse",
-    "Average": "average",
-    "AFz": "afz",
-    "Source 25s": "source-25s",
-    "Source 25r": "source-25r",
-}
+Places = Mapping[str, Floats]
+
+_BY_NAME = {"Bipolar": "bipolar", "Transverse": "transverse", "AFz": "afz"}
+"""The montages that need 10-20 names."""
+_FEWEST_NAMED = 3
+_NEAR_CM = 2.0
 _ROWS_ON_A_SCREEN = 40
 _MIDLINE = 0.05
 
 
 def units_montage(plan: Plan) -> Montage:
     def rows(page: EegSource) -> Rows:
-        units = _as_recorded(bipolar(page, plan.pairs), plan.head)
+        units = _rows(bipolar(page, plan.pairs), _places(plan.head))
         return units._replace(labels=[f"{n}  {label}" for n, label in enumerate(units.labels, 1)])
 
     return rows
@@ -50,10 +52,23 @@ def clinic_montages(
     source: EegSource, head: Head | None, bad: Collection[str] = ()
 ) -> dict[str, Montage]:
     """The montages that `source` allows, by label. Those that fit on a screen come first."""
-    montages: dict[str, Montage] = {
-        label: partial(_remontaged, name=name, head=head, bad=bad)
-        for label, name in _CLINIC_MONTAGES.items()
-    } | {"As recorded": partial(_as_recorded, head=head)}
+    montages: dict[str, Montage] = {}
+    names = sites(source)
+    is_named = not is_numbered_cap(names) and len(REGIONS.keys() & names) >= _FEWEST_NAMED
+    places = (standard_directions() if is_named else {}) | (_places(head) if head else {})
+    for label, name in _BY_NAME.items():
+        if is_named:
+            montages[label] = partial(_scalp, name=name, places=places, bad=bad)
+        elif head is not None:
+            stand_ins = _stand_ins(head, recorded_sites(source, bad))
+            montages[f"{label}, nearest"] = partial(_on_stand_ins, name=name, stand_ins=stand_ins)
+    montages["Average"] = partial(_scalp, name="average", places=places, bad=bad)
+    if head is not None:
+        for name in SOURCE_MONTAGES:
+            label = name.replace("-", " ").capitalize()
+            montages[label] = partial(_sources, name=name, head=head, bad=bad)
+    montages["As recorded"] = partial(_rows, places=places)
+
     blank = ArraySource(np.zeros((len(source.channels), 100)), source.rate_hz, source.channels)
     is_tall = {}
     for label, montage in montages.items():
@@ -62,27 +77,50 @@ def clinic_montages(
     return {label: montages[label] for label in sorted(is_tall, key=is_tall.__getitem__)}
 
 
-def _as_recorded(page: EegSource, head: Head | None) -> Rows:
-    places = standard_directions()
-    if head is not None:
-        places = places | dict(zip(head.names, head.directions, strict=True))
+def _scalp(page: EegSource, name: str, places: Places, bad: Collection[str] = ()) -> Rows:
+    return _rows(remontage(page, name, partial(locate, page), bad=bad), places)
+
+
+def _sources(page: EegSource, name: str, head: Head, bad: Collection[str]) -> Rows:
+    view = remontage(page, name, lambda: head, bad=bad, page_s=(0, page.duration_s))
+    rows = _rows(view, standard_directions())
+    # Sources count inward, so turning them over keeps a surface-negative spike pointing up.
+    return rows._replace(block_uv=-rows.block_uv)
+
+
+def _stand_ins(head: Head, usable: Collection[str]) -> dict[str, str]:
+    """For each standard site that has an electrode near it, that electrode."""
+    cap = head.subset([name for name in head.names if name in usable])
+    nearest = {}
+    for site in REGIONS if cap.names else ():
+        distances_cm = cap.arc_cm(cap.directions, standard_directions()[site])
+        if distances_cm.min() <= _NEAR_CM:
+            nearest[site] = cap.names[distances_cm.argmin()]
+    return nearest
+
+
+def _on_stand_ins(page: EegSource, name: str, stand_ins: Mapping[str, str]) -> Rows:
+    if len(stand_ins) < _FEWEST_NAMED:
+        raise SpikemeshError("Too few electrodes lie near the 10-20 sites. Choose another montage.")
+    against_one = referential(page)
+    rows = [against_one.channels.index(Channel(electrode)) for electrode in stand_ins.values()]
+    block_uv = against_one.read(0, page.sample_count, rows)
+    renamed = ArraySource(block_uv, page.rate_hz, [Channel(site) for site in stand_ins])
+    return _scalp(renamed, name, standard_directions())
+
+
+def _places(head: Head) -> dict[str, Floats]:
+    return dict(zip(head.names, head.directions, strict=True))
+
+
+def _rows(page: EegSource, places: Places) -> Rows:
     # A reference that every row shares says nothing about a row's side.
     is_shared = len({channel.reference for channel in page.channels}) == 1
     sides: list[str | None] = []
     for channel in page.channels:
-        sites = [channel.electrode] if is_shared else [channel.electrode, channel.reference]
-        right = sum(places[site][0] for site in sites if site in places)
+        ends = [channel.electrode] if is_shared else [channel.electrode, channel.reference or ""]
+        right = sum(places[end][0] for end in ends if end in places)
         sides.append(None if abs(right) < _MIDLINE else "left" if right < 0 else "right")
+    if not {"left", "right"} <= set(sides):
+        sides = [None] * len(sides)
     return Rows([channel.name for channel in page.channels], sides, page.read(0, page.sample_count))
-
-
-def _remontaged(page: EegSource, name: str, head: Head | None, bad: Collection[str]) -> Rows:
-    def positions() -> Head:
-        if head is None:
-            raise SpikemeshError("A source montage needs positions. Give them with --electrodes.")
-        return head
-
-    view = remontage(page, name, positions, bad=bad, page_s=(0, page.duration_s))
-    rows = _as_recorded(view, head)
-    # Sources count inward, so turning them over keeps a surface-negative spike pointing up.
-    return rows._replace(block_uv=-rows.block_uv) if name in SOURCE_MONTAGES else rows

@@ -75,7 +75,7 @@ class Review:
             "events": self._events(),
         }
 
-    def _events(self) -> list[dict[str, object]]:
+    def _events(self) -> object:
         decisions = self.read()
         times_s = [candidate.time for candidate in self.candidates]
         refused_s = np.array(decisions.rejected_s)

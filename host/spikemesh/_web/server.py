@@ -102,7 +102,8 @@ class _Server(socketserver.ThreadingTCPServer):
     def __init__(self, site: Site, port: int, token: str) -> None:
         self.site, self.token = site, token
         self.static = {
-            entry.name: entry.read_bytes() for entry in (files(__package__) / "static").iterdir()
+            entry.name: entry.read_bytes()
+            for entry in (files("spikemesh._web") / "static").iterdir()
         } | {"style.css": shared_style().encode()}
         super().__init__((_LOOPBACK, port), _Handler)
 

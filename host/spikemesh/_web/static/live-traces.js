@@ -23,8 +23,9 @@ export class LiveTraces {
   update(answer) {
     const rows = signals(answer);
     this.#latest = { ...answer, rows, first: answer.end - rows[0].length / answer.rate };
-    const fitting = rows.map((row) => fittingRowUv([row])).sort((a, b) => a - b);
-    const wanted = 1.5 * fitting[fitting.length >> 1];
+    const height = this.#canvases[0].clientHeight;
+    const fitting = rows.map((row) => fittingRowUv([row], height)).sort((a, b) => a - b);
+    const wanted = fitting[fitting.length >> 1];
     if (wanted > 1.6 * this.#rowUv || wanted < this.#rowUv / 1.6) this.#rowUv = wanted;
   }
 

@@ -8,15 +8,18 @@ const PHASES = { fitting: "Fitting check", recording: "Recording", finishing: "F
 const KINDS = { seizure: "Seizure", medication: "Medication", sleep: "Going to sleep", wake: "Woke up", note: "Note" };
 const TRACE_NOTE = "Negative is up. Grey lines are 1 s apart.";
 const STATE_EVERY_MS = 1000;
+const PATIENCE_MS = 10000;
 const SIGNAL_EVERY_MS = 400;
 
 const traces = new LiveTraces(document.getElementsByTagName("canvas"));
 let phase = null;
+let isComplete = false;
 
 const clock = (moment, more = {}) => moment.toLocaleString([], { hour: "2-digit", minute: "2-digit", ...more });
 
 function showState(state) {
   phase = state.phase;
+  isComplete = state.complete;
   document.body.className = phase;
   show(byId("phase"), PHASES[phase]);
   show(byId("elapsed"), phase === "fitting" ? "" : state.elapsed);
@@ -56,8 +59,9 @@ function showSilence() {
   phase = "stopped";
   document.body.className = "unreachable";
   byId("fitting").hidden = true;
-  show(byId("phase"), "Not connected");
+  show(byId("phase"), isComplete ? "Finished" : "Not connected");
   show(byId("elapsed"), "");
+  if (isComplete) return showHeadline(byId("headline").textContent, "good");
   showHeadline("The recorder is not running.", "bad", [
     "If the recording is not over, start it again. The units keep their signal until then.",
   ]);
@@ -97,7 +101,7 @@ async function repeat(pauseMs, work, onError) {
 
 byId("entry").onsubmit = saveEntry;
 byId("begin").onclick = () => post("begin").then(showState, showSilence);
-repeat(STATE_EVERY_MS, () => get("state").then(showState), showSilence);
+repeat(STATE_EVERY_MS, () => get("state", {}, AbortSignal.timeout(PATIENCE_MS)).then(showState), showSilence);
 repeat(
   SIGNAL_EVERY_MS,
   async () => phase === "recording" && !document.hidden && showSignal(await get("signal")),

@@ -4,15 +4,16 @@ const style = getComputedStyle(document.documentElement);
 export const colour = (name) => style.getPropertyValue(`--${name}`);
 
 export const ROW_SIZES_UV = [2, 5, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 5000];
-
 const BAR_SIZES_UV = [2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000];
+const BACKGROUND_PIXELS = 7;
 
-/** A height for one row that leaves the usual background about a third of it. */
-export function fittingRowUv(rows) {
+/** The µV for one row at which the usual background is easy to read, and leaves room for a spike. */
+export function fittingRowUv(rows, rowPixels) {
   const sizes = Float32Array.from(rows.flatMap((row) => [...row]), Math.abs);
   const known = sizes.filter(Number.isFinite).sort();
   const usual = known[Math.floor(0.9 * known.length)] ?? 15;
-  return ROW_SIZES_UV.find((size) => size >= 5 * usual) ?? ROW_SIZES_UV.at(-1);
+  const least = usual * Math.max(5, rowPixels / BACKGROUND_PIXELS);
+  return ROW_SIZES_UV.find((size) => size >= least) ?? ROW_SIZES_UV.at(-1);
 }
 
 /** One drawing of `seconds` from `start`, between margins in CSS pixels. */

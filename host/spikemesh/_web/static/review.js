@@ -64,8 +64,10 @@ async function load() {
 function draw() {
   drawText();
   if (!page) return;
-  const rowUv = rowUvByMontage.get(page.montage) ?? fittingRowUv(page.rows);
+  const rowPixels = byId("eeg").clientHeight / page.rows.length;
+  const rowUv = rowUvByMontage.get(page.montage) ?? fittingRowUv(page.rows, rowPixels);
   rowUvByMontage.set(page.montage, rowUv);
+  byId("sides").hidden = !page.sides.some(Boolean);
   byId("gain").value = rowUv;
   paper = drawPage(byId("eeg"), page, rowUv, list, cursor);
   overview = drawOverview(byId("overview"), session.duration, list, position);
@@ -163,6 +165,7 @@ function mark() {
   list.current = eventAt(sharpestNear(page, cursor, reach));
   cursor = list.current.time;
   decide(list.current, "accepted");
+  load();
 }
 
 function undo() {
@@ -255,9 +258,9 @@ function start() {
   show(byId("name"), session.name);
   byId("propose").hidden = !session.marking;
   byId("montage").append(...session.montages.map((name) => new Option(name)));
-  byId("montage").parentElement.hidden = session.montages.length < 2;
+  byId("montage").parentElement.hidden = byId("montage-key").hidden = session.montages.length < 2;
   byId("band").append(...session.bands.map((name) => new Option(name)));
-  byId("gain").append(...ROW_SIZES_UV.map((uv) => new Option(`${uv} µV`, uv)));
+  byId("gain").append(...ROW_SIZES_UV.map((uv) => new Option(`${uv} µV/row`, uv)));
   if (innerWidth < 700) byId("seconds").value = 4;
   list.replace(session.events);
   listen();

@@ -2,10 +2,7 @@
 
 export class Unreachable extends Error {}
 
-const PATIENCE_MS = 10000;
-
-export function get(name, fields = {}) {
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+export function get(name, fields = {}, signal = undefined) {
   return ask(`${name}?${new URLSearchParams(fields)}`, { signal });
 }
 
