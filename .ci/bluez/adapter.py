@@ -1,6 +1,7 @@
 """A Bluetooth adapter for a real host: bumble's controller on a socket, with the rig as its air."""
 
 import asyncio
+import time
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from bumble.link import LocalLink
 from bumble.transport.common import StreamPacketSink, StreamPacketSource
 
 from spikemesh._rig.link import Link
+from spikemesh._rig.rig import Rig
 
 
 class _Peer:
@@ -89,9 +91,16 @@ class _Controller(Controller):
 class Adapter(StreamPacketSource):
     """An asyncio protocol that speaks HCI, framed as on a UART."""
 
-    def __init__(self, links: list[Link]) -> None:
+    def __init__(self, rig: Rig, real_zero_s: float) -> None:
+        """`real_zero_s` is `time.monotonic()` at the rig's time 0."""
         super().__init__()
-        self._links = {hci.Address(f"{link.address}/P"): link for link in links}
+        self._rig = rig
+        self._real_zero_s = real_zero_s
+        self._links = {hci.Address(f"{unit.link.address}/P"): unit.link for unit in rig.units}
+
+    def data_received(self, data: bytes) -> None:
+        # A rig that has fallen behind real time would let a packet arrive before it was sent.
+        self._rig.at(time.monotonic() - self._real_zero_s, partial(super().data_received, data))
 
     def connection_made(self, transport: Any) -> None:
         sink, air = StreamPacketSink(transport), _Air(self._links)

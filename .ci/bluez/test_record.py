@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -36,11 +37,11 @@ cp recording share
 
 
 async def run_guest(rig: Rig, share: Path, work: Path) -> None:
-    links = [unit.link for unit in rig.units]
+    real_zero_s = time.monotonic() - rig.now_s
     socket = work / "adapter"
     loop = asyncio.get_running_loop()
     command = qemu_command(Path(os.environ["SPIKEMESH_GUEST_ROOT"]), share, socket, work)
-    async with await loop.create_unix_server(lambda: Adapter(links), socket):
+    async with await loop.create_unix_server(lambda: Adapter(rig, real_zero_s), socket):
         with subprocess.Popen(command, stdin=subprocess.DEVNULL) as qemu:
             try:
                 while qemu.poll() is None and rig.now_s < PATIENCE_S:
