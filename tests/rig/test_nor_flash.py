@@ -1,4 +1,4 @@
-"""The flash chip's model, through its SPI port, against the W25Q128JV's datasheet."""
+"""The flash chip's model, through its SPI port."""
 
 import pytest
 
