@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from spikemesh._eeg.derive import bipolar
+from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import Gap
 from spikemesh._errors import SpikemeshError
 from spikemesh._qeeg.montages import remontage
@@ -59,6 +60,16 @@ def test_bipolar_is_the_double_banana():
 def test_a_chain_steps_over_a_bad_electrode():
     result = montage(source_of(SCALP, TEN_TWENTY), "F7-T3-T5,F8-T4", bad=["t3"])
     assert names(result) == ["F7-P7", "F8-T8"]
+
+
+@pytest.mark.parametrize("to", ["bipolar", "transverse", "afz"])
+def test_a_numbered_cap_uses_the_electrodes_at_the_sites_not_those_with_their_names(to):
+    numbers = [f"C{number}" for number in range(1, 20)]
+    head = Head(tuple(numbers), Head.standard(TEN_TWENTY).directions)
+    found = remontage(source_of(SCALP, numbers), to, lambda: head)
+    np.testing.assert_allclose(
+        everything(found), everything(montage(source_of(SCALP, TEN_TWENTY), to))
+    )
 
 
 def test_a_bad_electrode_stays_out_of_the_average():

@@ -106,7 +106,7 @@ def _copy_to_drive(image: Image, drive: Path) -> None:
 def _run_esptool(image: Image, port: str, progress: Progress) -> None:
     if find_spec("esptool") is None:
         raise SpikemeshError(
-            "Installing MicroPython on an ESP32-S3 needs esptool: pip install 'spikemesh[esp32]'."
+            "Installing MicroPython on an ESP32-S3 needs esptool: pip install esptool."
         )
     command = [sys.executable, "-m", "esptool", "--chip", "esp32s3", f"--port={port}"]
     # A chip that was put in its loader by hand stays there after a reset through the USB lines.

@@ -1,18 +1,23 @@
 """Every montage, by the name that a user gives it."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
 
 from spikemesh._eeg.derive import sites
 from spikemesh._eeg.head import Head
-from spikemesh._eeg.names import find_electrode
+from spikemesh._eeg.names import find_electrode, is_numbered_cap
 from spikemesh._eeg.source import EegSource
+from spikemesh._eeg.ten_five import standard_directions
 from spikemesh._errors import SpikemeshError
 from spikemesh._qeeg import reference
+from spikemesh._qeeg.regions import REGIONS
 from spikemesh._qeeg.source_montage import PAGE_S, source_25r, source_25s
 
 SOURCE_MONTAGES = ("source-25s", "source-25r")
 NAMES = ("average", "afz", "bipolar", "transverse", *SOURCE_MONTAGES)
+_FEWEST_NAMED = 3
+_NEAR_CM = 2.0
 
 
 def remontage(
@@ -25,20 +30,31 @@ def remontage(
 ) -> EegSource:
     """`to` is one of `NAMES`, electrodes to average (`A1+A2`), or chains (`F7-T7-P7,F8-T8-P8`).
 
-    Only a source montage asks for the `head`. `bad` electrodes take no part.
+    Only a source montage, or a cap without 10-20 names, asks for the `head`. `bad` electrodes take
+    no part.
     """
-    known = sites(source)
+    known, head = sites(source), cache(head)
     without = [find_electrode(name, known) for name in bad]
+
+    def own_names(standard: Sequence[str]) -> list[str]:
+        if has_standard_names(source):
+            return list(standard)
+        nearest = stand_ins(head(), reference.recorded_sites(source, without))
+        return [nearest.get(site, f"an electrode near {site}") for site in standard]
+
+    def along(chains: Sequence[Sequence[str]]) -> EegSource:
+        return reference.to_chains(source, [own_names(chain) for chain in chains], without=without)
+
     # `AFz`, spelled so, is the electrode where there is one.
     match None if to in known else to.strip().lower():
         case "average":
             return reference.to_average(source, without=without)
         case "afz":
-            return reference.to_mean(source, reference.AROUND_AFZ, without=without)
+            return reference.to_mean(source, own_names(reference.AROUND_AFZ), without=without)
         case "bipolar":
-            return reference.to_chains(source, reference.LONGITUDINAL, without=without)
+            return along(reference.LONGITUDINAL)
         case "transverse":
-            return reference.to_chains(source, reference.TRANSVERSE, without=without)
+            return along(reference.TRANSVERSE)
         case "source-25s":
             return source_25s(source, head(), without=without)
         case "source-25r":
@@ -61,3 +77,20 @@ def remontage(
     return reference.to_mean(
         source, mean_of, mean_of[0] if len(mean_of) == 1 else None, without=without
     )
+
+
+def has_standard_names(source: EegSource) -> bool:
+    """False for a cap's own numbers, among which C3 is not the 10-20 site."""
+    names = sites(source)
+    return not is_numbered_cap(names) and len(REGIONS.keys() & names) >= _FEWEST_NAMED
+
+
+def stand_ins(head: Head, usable: Collection[str]) -> dict[str, str]:
+    """For each IFCN site that has a usable electrode within 2 cm, the nearest one."""
+    cap = head.subset([name for name in head.names if name in usable])
+    nearest = {}
+    for site in REGIONS if cap.names else ():
+        distances_cm = cap.arc_cm(cap.directions, standard_directions()[site])
+        if distances_cm.min() <= _NEAR_CM:
+            nearest[site] = cap.names[distances_cm.argmin()]
+    return nearest
