@@ -96,6 +96,12 @@ def test_a_reviewed_recording_teaches_the_plan(cli, tmp_path):
     assert np.mean(np.abs(onsets_s[:, None] - made.spike_times_s).min(axis=0) < 0.02) > 0.9
 
 
+def test_a_file_that_cannot_be_judged_has_no_rate(cli, clinic, tmp_path):
+    said = cli("detect", clinic[0], "--plan", PLAN, "--eeg-unit", "nV", "-o", tmp_path / "s.tsv")
+    assert "rate is not known" in said.stdout and "an hour" not in said.stdout
+    assert json.loads((tmp_path / "s.coverage.json").read_text())["unjudged_s"] == [[0, 180]]
+
+
 def test_mistakes_leave_no_output(cli, clinic, tmp_path):
     eeg, output = clinic[0], tmp_path / "out"
     for words, message in [
@@ -105,7 +111,6 @@ def test_mistakes_leave_no_output(cli, clinic, tmp_path):
         (["plan", *clinic, "--pair", "T7"], "T7-FT7"),
         (["plan", *clinic, "--circumference", 0], "circumference"),
         (["detect", eeg, "--plan", tmp_path], "not a plan"),
-        (["detect", eeg, "--plan", PLAN, "--eeg-unit", "nV"], "could be judged"),
     ]:
         assert message in cli(*words, "-o", output, status=2).stderr
         assert not list(tmp_path.iterdir())

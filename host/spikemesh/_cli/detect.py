@@ -1,14 +1,16 @@
 """`spikemesh detect`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from spikemesh._cli.options import EegUnitOption, SourceArgument
 from spikemesh._cli.terminal import progress_shown, warn
-from spikemesh._errors import SpikemeshError
 from spikemesh._output import check_not_an_input
+
+if TYPE_CHECKING:
+    from spikemesh._spikes.detections import Detections
 
 
 def command(
@@ -31,7 +33,6 @@ def command(
     from spikemesh._export.any_source import open_any
     from spikemesh._placement.plan_files import load_plan, plan_paths
     from spikemesh._report.kept_detections import detections_of
-    from spikemesh._spikes.detections import spell_duration
     from spikemesh._spikes.spikes_file import write_spikes
 
     plan = load_plan(plan_path)
@@ -42,23 +43,29 @@ def command(
         warn(source.warnings)
         with progress_shown() as progress:
             found = detections_of(source, plan, progress)
-    if not found.judged_s:
-        raise SpikemeshError(
-            f"No part of {source.name} could be judged: the units' signals are missing, flat or "
-            "far noisier than the clinic's. Check that it is this patient's EEG, and with "
-            "`spikemesh info` that its unit of measure is right."
-        )
     write_spikes(found, output, candidates=candidates)
     warn(found.notes)
+    if found.judged_s:
+        _print_rates(found, len(plan.kinds))
+    else:
+        print(
+            f"No part of {source.name} could be judged, so the spike rate is not known. The units' "
+            "signals are missing, flat or far noisier than the clinic's. Check that it is this "
+            "patient's EEG, and with `spikemesh info` that its unit of measure is right."
+        )
+    print(f"Wrote {output}")
+
+
+def _print_rates(found: "Detections", kind_count: int) -> None:
+    from spikemesh._spikes.detections import spell_duration
 
     kinds = found.spikes().kinds.tolist()
     print(
         f"Spikes: {len(kinds)} in {spell_duration(found.judged_s)}, "
-        f"or {len(kinds) / found.judged_s * 60:.1f} a minute."
+        f"or {len(kinds) / found.judged_s * 3600:.1f} an hour."
     )
-    if len(plan.kinds) > 1:
-        counts = (f"{kinds.count(kind)} of kind {kind + 1}" for kind in range(len(plan.kinds)))
+    if kind_count > 1:
+        counts = (f"{kinds.count(kind)} of kind {kind + 1}" for kind in range(kind_count))
         print(f"By kind: {', '.join(counts)}.")
     if (unjudged_s := found.duration_s - found.judged_s) >= 1:
         print(f"Not judged, and left out of that rate: {spell_duration(unjudged_s)}.")
-    print(f"Wrote {output}")

@@ -132,7 +132,7 @@ def _find_bad(
     for group, rows in zip(groups, _rows(groups), strict=True):
         # Without a common reference, the site that serves as one reads exactly 0.
         probe = np.nan_to_num(part[rows, :: max(part.shape[1] // 500, 1)])
-        silent = np.flatnonzero(~probe.any(axis=1))
+        silent = np.flatnonzero(~probe.any(axis=1)).tolist()
         stored = {channel.electrode for channel in source.channels}
         ranked = sorted(silent, key=lambda row: group[row] in stored)
         references = [] if common else ranked[:1]

@@ -44,7 +44,7 @@ class _Reviewed:
         if not self.worn.any():
             return []
         signals = np.where(self.worn[:, None], self.signals, 0).astype(np.float32)
-        usable = np.isfinite(signals).all(axis=0)
+        usable = np.isfinite(signals.sum(axis=0))
         background = measure_background(signals, usable, np.r_[self.accepted, self.rejected])
         return learn_kinds(signals, usable, peaks[usable[peaks]], background, unmarked=False)
 

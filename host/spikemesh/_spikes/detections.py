@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from spikemesh._eeg.source import Floats
+
 Arrays = Mapping[str, NDArray[Any]]
 
 _NOTABLE_S = 3
@@ -20,16 +22,16 @@ class Detections:
     Times are seconds on the source's time line. Kinds and units count from 0.
     """
 
-    onsets_s: NDArray[np.float64]
-    scores: NDArray[np.float64]
+    onsets_s: Floats
+    scores: Floats
     kinds: NDArray[np.int64]
     threshold: float
     duration_s: float
-    unjudged_s: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
+    unjudged_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """Rows of (start, stop) in which too few units gave a signal to find spikes."""
-    left_out: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
+    left_out: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of (unit, start, stop) in which a unit was missing, railed or off the skin."""
-    reversed: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
+    reversed: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of (unit, start, stop) in which a unit was taken to be worn the wrong way round."""
 
     @property
@@ -68,14 +70,15 @@ class Detections:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         values: dict[str, Any] = {entry.name: arrays[entry.name] for entry in fields(cls)}
-        return cls(**values | {name: float(values[name]) for name in ("threshold", "duration_s")})
+        values.update(threshold=float(arrays["threshold"]), duration_s=float(arrays["duration_s"]))
+        return cls(**values)
 
 
-def no_detections(threshold: float, duration_s: float | NDArray[np.floating]) -> Detections:
+def no_detections(threshold: float, duration_s: float | Floats) -> Detections:
     return Detections(np.empty(0), np.empty(0), np.empty(0, int), threshold, float(duration_s))
 
 
-def runs(flags: NDArray[np.bool_], edges_s: NDArray[np.floating]) -> NDArray[np.float64]:
+def runs(flags: NDArray[np.bool_], edges_s: Floats) -> Floats:
     """Rows of (row, start, stop) for each run in `flags` (row, span), between those edges."""
     if not flags.any():
         return np.empty((0, 3))
@@ -106,7 +109,7 @@ def spell_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
-def _merged(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+def _merged(rows: Floats) -> Floats:
     """Rows of ([unit,] start, stop), sorted, with those that touch made one."""
     if not len(rows):
         return rows
@@ -118,7 +121,7 @@ def _merged(rows: NDArray[np.float64]) -> NDArray[np.float64]:
     return merged
 
 
-def _totals(rows: NDArray[np.float64], least_s: float) -> list[tuple[int, float]]:
+def _totals(rows: Floats, least_s: float) -> list[tuple[int, float]]:
     """Each unit's seconds in rows of (unit, start, stop), where they come to that many."""
     seconds = np.bincount(rows[:, 0].astype(int), rows[:, 2] - rows[:, 1])
     return [(unit, float(total)) for unit, total in enumerate(seconds) if total > least_s]

@@ -84,7 +84,7 @@ def _drowned(signals: Floats, ratios: Floats) -> Mask:
     """Where noise has been loud at every frequency for 2 s, and steady, as spikes are not."""
     loud = ratios.reshape(3, BINS // 3, *ratios.shape[1:]).mean(axis=1).min(axis=0) > _LOUD
     first = PAST + 1 - _LOUD_FRAMES
-    drowned = sliding_window_view(loud[:, first:-FUTURE], _LOUD_FRAMES, axis=1).all(axis=2)
+    drowned = sliding_window_view(loud[:, first:-FUTURE], _LOUD_FRAMES, axis=1).min(axis=2)
     units, frames = np.nonzero(drowned)
     if len(units):
         slopes = sliding_window_view(np.diff(signals) ** 2, _LOUD_FRAMES * HOP, axis=1)

@@ -104,7 +104,7 @@ class TemplateScanner:
 
     def _judgeable(self, present: Mask) -> Mask:
         """The frames whose units would still show some kind of spike."""
-        judged = present.all(axis=1)
+        judged = present.min(axis=1)
         if not judged.all():
             templates, noise = self._detector.templates, self._clinic_noise
             full = clarity(templates, np.linalg.inv(noise))

@@ -77,9 +77,9 @@ def with_floor(noise: Spectra) -> Spectra:
 def precision(noise: Spectra, present: np.ndarray) -> Spectra:
     """The inverse of (..., bin, unit, unit) among the units `present` (..., unit), and else 0."""
     if present.all():
-        return np.linalg.inv(noise)
+        return np.asarray(np.linalg.inv(noise), complex)
     both = (present[..., :, None] & present[..., None, :])[..., None, :, :]
-    return np.linalg.inv(np.where(both, noise, np.eye(noise.shape[-1]))) * both
+    return np.asarray(np.linalg.inv(np.where(both, noise, np.eye(noise.shape[-1]))), complex) * both
 
 
 def clarity(templates: Spectra, inverse: Spectra) -> Floats:
