@@ -184,8 +184,9 @@ def _check_enough(usable: int, given: int, reasons: list[str]) -> None:
             "--marks, or mark some with `spikemesh review`."
         )
     why = f" Left out: {', '.join(reasons)}." if reasons else ""
+    count = f"{usable} of {given}" if usable < given else usable
     raise SpikemeshError(
-        f"Only {usable} of {given} marks can be used, and a plan needs {FEWEST_MARKS}.{why} "
+        f"Only {count} marks are usable, and a plan needs {FEWEST_MARKS}.{why} "
         "Mark more spikes, or add another marked recording of this patient."
     )
 

@@ -14,8 +14,9 @@ from spikemesh._spikes.band import RATE_HZ, BandPassed
 from spikemesh._spikes.decisions import Decisions
 from spikemesh._spikes.detect import detect_in_band
 from spikemesh._spikes.detections import Detections
-from spikemesh._spikes.kinds import MOST_KINDS, SpikeKind, learn_kinds
+from spikemesh._spikes.kinds import SpikeKind, learn_kinds
 from spikemesh._spikes.scoring import TOLERANCE_S, match
+from spikemesh._spikes.sorting import MOST_KINDS
 from spikemesh._spikes.spectra import Samples, Spectra, advance
 from spikemesh._spikes.templates import TemplateDetector, clarity, with_floor
 

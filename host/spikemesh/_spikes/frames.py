@@ -23,8 +23,8 @@ PAST, FUTURE = 14, 3
 """The frames before and after a frame that judging it needs."""
 
 _CORE = slice(7, LENGTH - 7)
-_FLAT = 0.02
-_LOUD = 12.0
+# Power, over that of the clinic's background.
+_FLAT, _LOUD, _BEYOND_EEG = 0.02, 12.0, 2e4
 _LOUD_FRAMES = 12
 _STEADY_KURTOSIS = 4.5
 
@@ -82,13 +82,14 @@ def _cut(signals: np.ndarray) -> np.ndarray:
 
 def _drowned(signals: Floats, ratios: Floats) -> Mask:
     """Where noise has been loud at every frequency for 2 s, and steady, as spikes are not."""
-    loud = ratios.reshape(3, BINS // 3, *ratios.shape[1:]).mean(axis=1).min(axis=0) > _LOUD
+    bands = ratios.reshape(3, BINS // 3, *ratios.shape[1:]).mean(axis=1).min(axis=0)
     first = PAST + 1 - _LOUD_FRAMES
-    drowned = sliding_window_view(loud[:, first:-FUTURE], _LOUD_FRAMES, axis=1).min(axis=2)
+    loudness = sliding_window_view(bands[:, first:-FUTURE], _LOUD_FRAMES, axis=1).min(axis=2)
+    drowned = loudness > _LOUD
     units, frames = np.nonzero(drowned)
     if len(units):
         slopes = sliding_window_view(np.diff(signals) ** 2, _LOUD_FRAMES * HOP, axis=1)
         squares = slopes[units, (frames + first) * HOP + PEAK]
         steady = (squares**2).mean(axis=1) < _STEADY_KURTOSIS * squares.mean(axis=1) ** 2
-        drowned[units, frames] = steady
+        drowned[units, frames] = steady | (loudness[units, frames] > _BEYOND_EEG)
     return drowned

@@ -12,8 +12,7 @@ from spikemesh._spikes.spectra import Mask, Spectra
 from spikemesh._spikes.templates import diagonal
 
 # All in log odds.
-_REVERSAL_COST = 4.0
-_MOST_REVERSAL_COST = 7.0
+_ANY_REVERSAL_COST, _MOST_REVERSALS_CHARGED = 4.0, 3
 _COHERENCE_WEIGHT = 30.0
 _MOST_FROM_A_SPIKE = 2.0
 _MOST_FROM_SPIKES = 12.0
@@ -38,8 +37,8 @@ class Polarity:
         self._ways = _ways(units)
         reversals = (self._ways < 0).sum(axis=1)
         # Whoever reverses one unit is likely to reverse more.
-        self._prior = -_REVERSAL_COST * (reversals > 0) - np.minimum(
-            reversals, _MOST_REVERSAL_COST - _REVERSAL_COST
+        self._prior = -_ANY_REVERSAL_COST * (reversals > 0) - reversals.clip(
+            0, _MOST_REVERSALS_CHARGED
         )
         self.update(clinic_noise, np.zeros((0, units)), np.ones(units, bool))
 

@@ -103,12 +103,11 @@ class TemplateTraining:
         lesson = self.lesson(held_out)
         templates = np.array([kind.template for kind in lesson.kinds]) @ weights.T
         counts = np.array([len(kind.peaks) for kind in lesson.kinds], float)
-        real, imaginary = (weights @ part.copy() @ weights.T for part in _parts(lesson.noise))
         return TemplateDetector(
             templates,
             variations=templates[..., None][..., :0],
             lookalikes=templates[:0],
-            noise=real + 1j * imaginary,
+            noise=weights @ lesson.noise @ weights.T,
             example_counts=counts,
             spikes_per_min=float(counts.sum() / lesson.usable.sum() * 60 * RATE_HZ),
             threshold=lowest_threshold(rate),
@@ -140,10 +139,6 @@ def all_peaks(marks: Samples, kinds: list[SpikeKind]) -> Samples:
     """The spikes that were found, and any marks besides, in order."""
     peaks = np.concatenate([marks[:0], *(kind.peaks for kind in kinds)])
     return np.sort(np.r_[peaks, marks[distance_to(marks, peaks) > SAME_DISCHARGE]])
-
-
-def _parts(values: Spectra) -> tuple[Floats, Floats]:
-    return values.real, values.imag
 
 
 def to_average(signals: Signals, good: Sequence[int]) -> None:

@@ -1,0 +1,93 @@
+"""Aligning rough marks to each other, and sorting them by shape."""
+
+import numpy as np
+
+from spikemesh._spikes.background import evenly, whole_windows
+from spikemesh._spikes.spectra import (
+    Mask,
+    Samples,
+    advance,
+)
+from spikemesh._spikes.whitened import Space, mean_and_energy, unit_length
+
+MOST_KINDS = 4
+FEWEST_ALIKE = 3
+_LEAST_SHARE = 0.04
+_SHIFTS = np.arange(-12, 13)
+_MOST_SEEDS = 150
+# A member matches the others by this many standard deviations, and nearly as well as most do.
+_AGREEMENT_Z, _NEAR_TYPICAL = 3.0, 0.7
+_BESIDE = np.array([-110, -80, -55, 65, 90, 125])
+_ABOVE_CHANCE = 2.2
+_SAME_KIND_COSINE = 0.72
+
+
+def sort_marks(space: Space, marks: Samples, usable: Mask) -> list[Samples]:
+    """Peel off one kind after another. Marks that resemble no others are left over."""
+    groups: list[Samples] = []
+    left = marks
+    fewest = max(FEWEST_ALIKE, round(_LEAST_SHARE * len(marks)))
+    for _ in range(2 * MOST_KINDS):
+        if len(left) < fewest or len(groups) == MOST_KINDS:
+            break
+        peaks, members = _largest_group(space, left)
+        if members.sum() < fewest:
+            break
+        if _stands_out(space, peaks[members], usable):
+            _add_group(space, groups, peaks[members])
+        left = left[~members]
+    return groups
+
+
+def _largest_group(space: Space, marks: Samples) -> tuple[Samples, Mask]:
+    """The marks aligned to their commonest shape, and which of them show it."""
+    spectra = space.scaled_at(marks)
+    seeds = evenly(spectra, _MOST_SEEDS)
+    products = spectra.transpose(1, 0, 2) @ seeds.conj().transpose(1, 2, 0)
+    likeness = (products.transpose(2, 1, 0) @ advance(_SHIFTS).T.astype(np.complex64)).real
+    neighbours = np.argsort(-likeness.max(axis=2), axis=1)[:, : max(len(marks) // 4, FEWEST_ALIKE)]
+    seed = np.take_along_axis(likeness.max(axis=2), neighbours[:, 1:], 1).sum(axis=1).argmax()
+    members = np.isin(np.arange(len(marks)), neighbours[seed])
+    peaks = marks + _SHIFTS[likeness[seed].argmax(axis=1)]
+
+    for _ in range(4):
+        peaks = peaks - round(float(np.median((peaks - marks)[members])))
+        aligned = space.scaled_at(peaks)
+        # Each mark meets the sum of the others only, or its own noise would vouch for it.
+        others = unit_length(aligned[members].sum(axis=0) - aligned * members[:, None, None])
+        z = ((spectra * others.conj()).sum(axis=2) @ advance(_SHIFTS).T).real
+        peaks, best = marks + _SHIFTS[z.argmax(axis=1)], z.max(axis=1)
+        members = best > max(_AGREEMENT_Z, _NEAR_TYPICAL * float(np.median(best[members])))
+        if members.sum() < FEWEST_ALIKE:
+            break
+    return peaks, members
+
+
+def _stands_out(space: Space, peaks: Samples, usable: Mask) -> bool:
+    """Whether the peaks match each other far better than the EEG beside them does.
+
+    Free to shift, even marks on plain background agree, above all on a rhythm.
+    """
+    beside = (peaks[:, None] + _BESIDE).ravel()
+    beside = evenly(beside[whole_windows(usable, beside)], _MOST_SEEDS)
+    if not len(beside):
+        return True
+    aligned = space.scaled_at(peaks)
+    others = unit_length(aligned.sum(axis=0) - aligned)
+    own = np.median((aligned * others.conj()).real.sum(axis=(1, 2)))
+    products = (space.scaled_at(beside) * unit_length(aligned.sum(axis=0)).conj()).sum(axis=2)
+    chance = np.median((products @ advance(_SHIFTS).T).real.max(axis=1))
+    return bool(space.unexplained_z(own) > _ABOVE_CHANCE * space.unexplained_z(chance))
+
+
+def _add_group(space: Space, groups: list[Samples], new: Samples) -> None:
+    """Join `new` to a group of the same shape, or else make it a group of its own."""
+    new_mean, new_energy = mean_and_energy(space.scaled_at(new))
+    shifts = np.arange(-20, 21)
+    for index, group in enumerate(groups):
+        mean, energy = mean_and_energy(space.scaled_at(group))
+        products = (advance(shifts) @ (new_mean * mean.conj()).sum(axis=1)).real
+        if products.max() > _SAME_KIND_COSINE * np.sqrt(energy * new_energy):
+            groups[index] = np.sort(np.r_[group, new + shifts[products.argmax()]])
+            return
+    groups.append(new)
