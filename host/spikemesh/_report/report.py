@@ -49,10 +49,7 @@ def write_report(
     signals = bipolar(source, plan.pairs)
 
     progress(_STEP, 0)
-    comparisons = [
-        waveforms.compare(signals, findings.times_s[findings.kinds == index], kind, detections)
-        for index, kind in enumerate(plan.kinds)
-    ]
+    comparisons = waveforms.compare(signals, findings, plan.kinds, detections)
     progress(_STEP, 0.5)
     units = unit_qualities(source, signals, detections)
     names = _names_of_kinds(plan, findings)

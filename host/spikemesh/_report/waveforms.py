@@ -1,6 +1,7 @@
 """What the spikes look like: the average at home beside the clinic's, and a gallery."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from spikemesh._eeg.source import EegSource, Floats
 from spikemesh._placement.plan import AVERAGE_REACH, Kind
 from spikemesh._report.findings import MISSED, Findings
 from spikemesh._report.traces import Traces, peak_uv, read_for_display, stacked, unit_labels
+from spikemesh._spikes.background import evenly
 from spikemesh._spikes.band import RATE_HZ, BandPassed
 from spikemesh._spikes.detections import Detections
 from spikemesh._spikes.likeness import weighted_correlation
@@ -17,7 +19,8 @@ from spikemesh._spikes.likeness import weighted_correlation
 _FEWEST_TO_COMPARE = 10
 _LEAST_CORRELATION = 0.8
 _LARGEST_SIZE_RATIO = 2.5
-_MOST_AVERAGED = 200
+_MOST_AVERAGED = 400
+"""Of all kinds together, since reading them is most of a report's work."""
 _COMPARED = slice(AVERAGE_REACH - 25, AVERAGE_REACH + 26)
 _LOUDEST = 5
 """A window this many times the size of the median one stays out of the average."""
@@ -64,14 +67,22 @@ class Example:
     traces: Traces
 
 
-def compare(signals: EegSource, times_s: Floats, kind: Kind, detections: Detections) -> Comparison:
-    """Average the spikes at `times_s`, or a sample spread evenly among them."""
-    band = BandPassed(signals)
-    chosen_s = times_s[
-        np.linspace(0, len(times_s) - 1, min(len(times_s), _MOST_AVERAGED), dtype=int)
-    ]
-    windows = np.empty((len(chosen_s), *kind.units_uv.shape))
-    for index, time_s in enumerate(chosen_s.tolist()):
+def compare(
+    signals: EegSource, findings: Findings, kinds: Sequence[Kind], detections: Detections
+) -> list[Comparison]:
+    """For each kind, the average of its spikes, or of a sample spread evenly among them."""
+    comparisons = []
+    for index, kind in enumerate(kinds):
+        times_s = evenly(findings.of_kind(index).times_s, _MOST_AVERAGED // len(kinds))
+        comparisons.append(_compare_kind(BandPassed(signals), times_s, kind, detections))
+    return comparisons
+
+
+def _compare_kind(
+    band: EegSource, times_s: Floats, kind: Kind, detections: Detections
+) -> Comparison:
+    windows = np.empty((len(times_s), *kind.units_uv.shape))
+    for index, time_s in enumerate(times_s.tolist()):
         peak = round(time_s * RATE_HZ)
         windows[index] = band.read_padded(peak - AVERAGE_REACH, peak + AVERAGE_REACH + 1)
         windows[index, _units_in(detections.reversed, time_s)] *= -1

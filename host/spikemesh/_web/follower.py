@@ -7,6 +7,7 @@ import numpy as np
 
 from spikemesh._eeg.source import Floats
 from spikemesh._errors import SpikemeshError
+from spikemesh._pages import words
 from spikemesh._recording.live_signal import LiveSignal
 from spikemesh._spikes.detect import Detector, LiveDetector
 from spikemesh._spikes.detections import Detections
@@ -63,7 +64,7 @@ class Follower:
         self._answer = packed(self._shown_uv, rate_hz) | {
             "end": end_s,
             "spikes": self._live and self._spikes_s(self._live, block_uv, end_s),
-            "counted": min(end_s - self._first_s, _COUNTED_S),
+            "counted": words.duration(int(min(end_s - self._first_s, _COUNTED_S))),
         }
 
     def _spikes_s(self, live: LiveDetector, block_uv: Floats, end_s: float) -> list[float]:

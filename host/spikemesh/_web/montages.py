@@ -7,17 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spikemesh._eeg.derive import bipolar, referential, sites
+from spikemesh._eeg.derive import bipolar, referential
 from spikemesh._eeg.head import Head
-from spikemesh._eeg.names import is_numbered_cap
 from spikemesh._eeg.positions import locate
 from spikemesh._eeg.source import ArraySource, Channel, EegSource, Floats
 from spikemesh._eeg.ten_five import standard_directions
 from spikemesh._errors import SpikemeshError
 from spikemesh._placement.plan import Plan
-from spikemesh._qeeg.montages import SOURCE_MONTAGES, remontage
+from spikemesh._qeeg.montages import SOURCE_MONTAGES, has_standard_names, remontage, stand_ins
 from spikemesh._qeeg.reference import recorded_sites
-from spikemesh._qeeg.regions import REGIONS
 
 
 class Rows(NamedTuple):
@@ -34,8 +32,6 @@ Places = Mapping[str, Floats]
 
 _BY_NAME = {"Bipolar": "bipolar", "Transverse": "transverse", "AFz": "afz"}
 """The montages that need 10-20 names."""
-_FEWEST_NAMED = 3
-_NEAR_CM = 2.0
 _ROWS_ON_A_SCREEN = 40
 _MIDLINE = 0.05
 
@@ -53,15 +49,14 @@ def clinic_montages(
 ) -> dict[str, Montage]:
     """The montages that `source` allows, by label. Those that fit on a screen come first."""
     montages: dict[str, Montage] = {}
-    names = sites(source)
-    is_named = not is_numbered_cap(names) and len(REGIONS.keys() & names) >= _FEWEST_NAMED
+    is_named = has_standard_names(source)
     places = (standard_directions() if is_named else {}) | (_places(head) if head else {})
     for label, name in _BY_NAME.items():
         if is_named:
             montages[label] = partial(_scalp, name=name, places=places, bad=bad)
         elif head is not None:
-            stand_ins = _stand_ins(head, recorded_sites(source, bad))
-            montages[f"{label}, nearest"] = partial(_on_stand_ins, name=name, stand_ins=stand_ins)
+            nearest = stand_ins(head, recorded_sites(source, bad))
+            montages[f"{label}, nearest"] = partial(_on_stand_ins, name=name, nearest=nearest)
     montages["Average"] = partial(_scalp, name="average", places=places, bad=bad)
     if head is not None:
         for name in SOURCE_MONTAGES:
@@ -88,24 +83,14 @@ def _sources(page: EegSource, name: str, head: Head, bad: Collection[str]) -> Ro
     return rows._replace(block_uv=-rows.block_uv)
 
 
-def _stand_ins(head: Head, usable: Collection[str]) -> dict[str, str]:
-    """For each standard site that has an electrode near it, that electrode."""
-    cap = head.subset([name for name in head.names if name in usable])
-    nearest = {}
-    for site in REGIONS if cap.names else ():
-        distances_cm = cap.arc_cm(cap.directions, standard_directions()[site])
-        if distances_cm.min() <= _NEAR_CM:
-            nearest[site] = cap.names[distances_cm.argmin()]
-    return nearest
-
-
-def _on_stand_ins(page: EegSource, name: str, stand_ins: Mapping[str, str]) -> Rows:
-    if len(stand_ins) < _FEWEST_NAMED:
-        raise SpikemeshError("Too few electrodes lie near the 10-20 sites. Choose another montage.")
+def _on_stand_ins(page: EegSource, name: str, nearest: Mapping[str, str]) -> Rows:
+    """With the rows named for the standard sites, which a reader knows, and not the cap's."""
+    if not nearest:
+        raise SpikemeshError("No electrode lies near the 10-20 sites. Choose another montage.")
     against_one = referential(page)
-    rows = [against_one.channels.index(Channel(electrode)) for electrode in stand_ins.values()]
+    rows = [against_one.channels.index(Channel(electrode)) for electrode in nearest.values()]
     block_uv = against_one.read(0, page.sample_count, rows)
-    renamed = ArraySource(block_uv, page.rate_hz, [Channel(site) for site in stand_ins])
+    renamed = ArraySource(block_uv, page.rate_hz, [Channel(site) for site in nearest])
     return _scalp(renamed, name, standard_directions())
 
 

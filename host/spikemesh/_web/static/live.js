@@ -70,8 +70,7 @@ function showSilence() {
 function showSignal(answer) {
   traces.update(answer);
   if (answer.spikes === null) return show(byId("trace-note"), TRACE_NOTE);
-  const period = answer.counted < 60 ? "so far" : `in the last ${Math.round(answer.counted / 60)} min`;
-  show(byId("spikes"), `${count(answer.spikes.length, "possible spike")} ${period}`);
+  show(byId("spikes"), `${count(answer.spikes.length, "possible spike")} in the last ${answer.counted}`);
   show(byId("trace-note"), `${TRACE_NOTE} Possible spikes are marked in yellow, and need nothing from you.`);
 }
 

@@ -12,7 +12,7 @@ export function fittingRowUv(rows, rowPixels) {
   const sizes = Float32Array.from(rows.flatMap((row) => [...row]), Math.abs);
   const known = sizes.filter(Number.isFinite).sort();
   const usual = known[Math.floor(0.9 * known.length)] ?? 15;
-  const least = usual * Math.max(5, rowPixels / BACKGROUND_PIXELS);
+  const least = usual * Math.min(Math.max(rowPixels / BACKGROUND_PIXELS, 5), 11);
   return ROW_SIZES_UV.find((size) => size >= least) ?? ROW_SIZES_UV.at(-1);
 }
 
