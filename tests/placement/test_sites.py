@@ -7,7 +7,7 @@ from spikemesh._eeg.source import ArraySource, Channel
 from spikemesh._eeg.ten_five import standard_directions
 from spikemesh._placement.options import PlanOptions
 from spikemesh._placement.pool import Wishes
-from spikemesh._placement.sites import regions
+from spikemesh._placement.sites import across_an_ear, regions
 
 HEAD = Head.standard(list(standard_directions()))
 
@@ -25,6 +25,12 @@ def test_standard_sites_lie_in_their_regions(names, expected):
     by_region = regions(HEAD)
     for name in names.split():
         assert {region for region, sites in by_region.items() if name in sites} == expected, name
+
+
+def test_no_unit_lies_across_an_ear():
+    across = across_an_ear(HEAD)
+    assert {("T10", "TP8"), ("TP9", "T9"), ("FT9", "M1")} <= across
+    assert not {("T7", "TP7"), ("T9", "T7"), ("FT10", "T8"), ("TP9", "P7")} & across
 
 
 def test_the_cheeks_and_nape_of_a_geodesic_net_are_ruled_out_unless_allowed():

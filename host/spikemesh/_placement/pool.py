@@ -10,7 +10,7 @@ from spikemesh._errors import SpikemeshError
 from spikemesh._placement.candidates import POOL_SIZE, TOLERANCE_CM, candidate_pairs, thinned
 from spikemesh._placement.clinic import Clinic
 from spikemesh._placement.options import PlanOptions
-from spikemesh._placement.sites import AVOIDED_BY_DEFAULT, fixed_pairs, named_sites
+from spikemesh._placement.sites import AVOIDED_BY_DEFAULT, across_an_ear, fixed_pairs, named_sites
 
 # Wider than the paper's, as a cap has few pairs of any exact length.
 _WIDEST_TOLERANCE_CM = 0.5
@@ -61,14 +61,16 @@ def make_pool(clinic: Clinic, head: Head, wishes: Wishes, options: PlanOptions) 
     if len(free.names) < 2 * wanted:
         raise too_few_sites(len(wishes.fixed) + len(free.names) // 2, options.units)
 
-    def derivable(pair: Pair) -> bool:
-        return group[pair[0]] == group[pair[1]]
+    awkward = across_an_ear(free)
 
-    near = list(filter(derivable, _pairs_near(free, options.distance_cm)))
+    def possible_pair(pair: Pair) -> bool:
+        return group[pair[0]] == group[pair[1]] and pair not in awkward
+
+    near = list(filter(possible_pair, _pairs_near(free, options.distance_cm)))
     sites = {end for pair in near for end in pair}
     if options.method != "paper" and len(near) >= _ENOUGH_PAIRS and len(sites) >= 4 * wanted:
         return Pool((*wishes.fixed, *thinned(free, near, POOL_SIZE)), None)
-    candidates = candidate_pairs(free, options.distance_cm, wanted, derivable)
+    candidates = candidate_pairs(free, options.distance_cm, wanted, possible_pair)
     if not candidates.pairs:
         raise too_few_sites(len(wishes.fixed), options.units)
     return Pool((*wishes.fixed, *candidates.pairs), candidates.note)

@@ -15,6 +15,7 @@ AVOIDED_BY_DEFAULT = ("face", "neck")
 _SCALP_EDGE = ((0, 8), (40, 8), (50, -4), (95, -4), (105, -12), (125, -12), (140, -5), (180, -5))
 _HAIRLINE = ((0, 46), (30, 44), (55, 30), (68, 14), (125, 14), (140, 2), (180, -2))
 _EAR_BACK_DEG = 100
+_PINNA_BACK_DEG, _PINNA_HALF_WIDTH_DEG, _PINNA_HALF_HEIGHT_DEG = 10, 7, 16
 
 
 def regions(head: Head) -> dict[str, set[str]]:
@@ -30,6 +31,19 @@ def regions(head: Head) -> dict[str, set[str]]:
         "hair": height_deg > high,
     }
     return {region: set(np.array(head.names)[rows].tolist()) for region, rows in members.items()}
+
+
+def across_an_ear(head: Head) -> set[Pair]:
+    """The pairs, both ways round, whose unit would have to lie over an outer ear."""
+    first, second = head.directions[:, None], head.directions[None]
+    ear_round_deg, ear_polar_deg = _angles(head.landmarks["left_ear"])
+    across = np.zeros((len(head.names),) * 2, bool)
+    for part in (0.3, 0.5, 0.7):
+        between = part * first + (1 - part) * second
+        round_deg, polar_deg = _angles(between)
+        back = (round_deg - ear_round_deg - _PINNA_BACK_DEG) / _PINNA_HALF_WIDTH_DEG
+        across |= np.hypot(back, (polar_deg - ear_polar_deg) / _PINNA_HALF_HEIGHT_DEG) < 1
+    return {(head.names[a], head.names[b]) for a, b in np.argwhere(across)}
 
 
 def named_sites(head: Head, names: Iterable[str]) -> set[str]:
@@ -60,5 +74,5 @@ def fixed_pairs(
 
 
 def _angles(directions: Floats) -> tuple[Floats, Floats]:
-    x, y, z = directions.T
-    return np.degrees(np.abs(np.arctan2(x, y))), np.degrees(np.arccos(z.clip(-1, 1)))
+    x, y, z = np.moveaxis(directions, -1, 0)
+    return np.degrees(np.abs(np.arctan2(x, y))), np.degrees(np.arctan2(np.hypot(x, y), z))
