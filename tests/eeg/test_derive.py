@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spikemesh._eeg.derive import bipolar, can_derive, pair_weights, referential, site_groups, sites
+from spikemesh._eeg.derive import bipolar, can_derive, referential, site_groups, sites
 from spikemesh._eeg.open import open_eeg
 from spikemesh._eeg.source import ArraySource, Channel, Gap
 from spikemesh._errors import SpikemeshError
@@ -31,7 +31,6 @@ def test_a_pair_is_the_same_whatever_the_montage(names):
     source, pairs = recorded(*names), [("F7", "O1"), ("O1", "P7")]
     expected = [POTENTIALS[first] - POTENTIALS[second] for first, second in pairs]
     np.testing.assert_array_equal(bipolar(source, pairs).read(0, 50), expected)
-    np.testing.assert_array_equal(pair_weights(source, pairs) @ source.read(0, 50), expected)
     np.testing.assert_array_equal(bipolar(referential(source), pairs).read(0, 50), expected)
 
 

@@ -42,15 +42,6 @@ def can_derive(source: EegSource, pair: Pair) -> bool:
     return pair[0] != pair[1] and pair[0] in _paths_from(_graph(source), pair[1])
 
 
-def pair_weights(source: EegSource, pairs: Sequence[Pair]) -> Floats:
-    """The matrix (pair, channel) that turns the source's channels into the pairs' signals."""
-    weights = np.zeros((len(pairs), len(source.channels)))
-    for row, terms in zip(weights, _pair_terms(source, pairs), strict=True):
-        for index, sign in terms:
-            row[index] = sign
-    return weights
-
-
 def bipolar(source: EegSource, pairs: Sequence[Pair]) -> EegSource:
     """One channel for each pair, which reads only the channels that it needs."""
     return _Sums(source, [Channel(*pair) for pair in pairs], _pair_terms(source, pairs))
