@@ -34,13 +34,15 @@ def command(
     options = StrokeOptions(start, duration, limit)
     if output is not None:
         check_not_an_input(output, eeg)
-    with open_any(eeg, unit=eeg_unit) as source, progress_shown() as progress:
-        features = stroke_features(source, options, progress)
+    with open_any(eeg, unit=eeg_unit) as source:
+        warn(source.warnings)
+        with progress_shown() as progress:
+            features = stroke_features(source, options, progress)
     if output is not None:
         from spikemesh._stroke_report.person import write_person_page
 
         write_person_page(features, source.name, output)
-    warn(features.warnings)
+    warn(warning for warning in features.warnings if warning not in source.warnings)
     if as_json:
         print(json.dumps(as_data(features), indent=2))
         return

@@ -19,14 +19,13 @@ from spikemesh._errors import SpikemeshError
 from spikemesh._export import edf_fields
 from spikemesh._export.edf_annotations import AnnotationSignal
 from spikemesh._export.edf_fields import VARIANTS, Shape, Variant
+from spikemesh._export.edf_range import fit_range
 from spikemesh._output import new_file
 from spikemesh._progress import Progress, no_progress
 
 CLIPPED_LABEL = "BAD_clipped"
 _BLOCK_VALUES = 2**21
-_PROBES, _PROBE_S = 32, 2.0
 _SAME_CLIPPING_S = 1.0
-_FARTHEST_CENTRE_UV = 9_000_000
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,9 @@ def write_in_place(
     progress: Progress = no_progress,
 ) -> Written:
     """As `write_edf`, with these annotations only, for a caller that cleans up after a failure."""
-    variant, shape = variant_of(path), Shape.of(source.rate_hz, source.sample_count)
-    labels, centres = edf_fields.signal_labels(source.channels), _centres_uv(source, variant)
+    variant, centres, widening = fit_range(source, variant_of(path))
+    shape = Shape.of(source.rate_hz, source.sample_count)
+    labels = edf_fields.signal_labels(source.channels)
     start, first_byte = source.local_time(0), edf_fields.header_size(len(labels) + 1)
     faults = _Faults(source, labels)
     with path.open("wb+") as file:
@@ -92,26 +92,7 @@ def write_in_place(
         file.seek(0)
         file.write(edf_fields.encode_header(variant, fields, rows))
     duration_s = shape.record_count * shape.samples_per_record / source.rate_hz
-    return Written(tuple(labels), duration_s, tuple(own), faults.warnings(variant))
-
-
-def _centres_uv(source: EegSource, variant: Variant) -> NDArray[np.int64]:
-    """The middle of each channel's range: 0, unless a sample of the signal lies elsewhere."""
-    affordable = _BLOCK_VALUES // (_PROBES * len(source.channels))
-    length = max(min(round(_PROBE_S * source.rate_hz), affordable), 1)
-    step = max(source.sample_count // _PROBES, length)
-    starts = range(0, source.sample_count, step)
-    probes = np.hstack([source.read(at, min(at + length, source.sample_count)) for at in starts])
-    centres = np.zeros(len(probes))
-    for index, row in enumerate(probes):
-        row = row[np.isfinite(row)]
-        if np.abs(row).max(initial=0) <= variant.reach_uv:
-            continue
-        if np.ptp(row) < 2 * variant.reach_uv - 1:
-            centres[index] = (row.min() + row.max()) / 2
-        elif abs(median := np.median(row)) > variant.reach_uv / 4:
-            centres[index] = median
-    return centres.clip(-_FARTHEST_CENTRE_UV, _FARTHEST_CENTRE_UV).round().astype(np.int64)
+    return Written(tuple(labels), duration_s, tuple(own), widening + faults.warnings(variant))
 
 
 def _blocks(source: EegSource, shape: Shape, progress: Progress) -> Iterator[tuple[int, Floats]]:
@@ -206,7 +187,7 @@ class _Faults:
         channels = zip(self._source.channels, self._clipped, strict=True)
         if not (names := [channel.name for channel, runs in channels if runs.spans]):
             return ()
-        remedy = " A .bdf file holds 160 times as much." if variant.name == "EDF" else ""
+        remedy = " A .bdf file holds 160 times as much." if variant == VARIANTS[".edf"] else ""
         return (
             f"{listed(names)} went beyond the ±{variant.reach_uv} µV that {variant.name} holds. "
             f"Those stretches are clipped, and annotated {CLIPPED_LABEL}.{remedy}",

@@ -34,7 +34,7 @@ class Variant:
         return 2 ** (8 * self.sample_bytes - 1) - 1
 
 
-# Steps of 0.1 and 0.0625 µV, whatever the signal does.
+# Steps of 0.1 and 0.0625 µV, whatever an artefact does.
 VARIANTS = {
     ".edf": Variant("EDF", b"0", 2, 3276),
     ".bdf": Variant("BDF", BDF_VERSION, 3, 524_288),
