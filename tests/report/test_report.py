@@ -138,6 +138,17 @@ def test_no_spikes_is_zero_but_no_usable_time_is_unknown(shown, unjudged_s, head
     assert not re.search(r"\b(nan|inf)\b", page.content())
 
 
+def test_a_week_has_a_row_for_each_day_and_fits_a_phone(shown):
+    week_s, start = 7 * 86400, cases.START.replace(hour=9, minute=0)
+    flat_uv = np.broadcast_to(0.0, (3, 100 * week_s))
+    onsets_s = np.arange(30.0, week_s, 60)
+    found = Detections(onsets_s, 9 + 0 * onsets_s, np.arange(len(onsets_s)) % 2, 5, week_s)
+    page = shown(ArraySource(flat_uv, 100, cases.home().channels, start=start), detections=found)
+    assert page.locator("#by-day td b:not([style])").all_inner_texts() == ["60"] * 8
+    page.set_viewport_size(PHONE)
+    assert not scrolls_sideways(page)
+
+
 def test_detections_are_found_once_for_each_recording_and_plan(recording, monkeypatch):
     runs, detect = [], kept_detections.detect
     monkeypatch.setattr(kept_detections, "detect", lambda *given: runs.append(1) or detect(*given))
