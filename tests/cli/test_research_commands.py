@@ -92,9 +92,7 @@ def test_the_ready_plan_through_the_rig_gives_the_files_own_features(cli, tmp_pa
     assert "&lt;b&gt;eeg.edf" in (tmp_path / "stroke.html").read_text()
 
 
-def test_a_cohort_finds_asymmetry_and_goes_on_past_a_bad_file(cli, tmp_path, monkeypatch):
-    # Elimination from every feature takes too long here, and has tests of its own.
-    monkeypatch.setattr("spikemesh._qeeg.stroke.model._select", lambda table, labels: [1, 2])
+def test_a_cohort_finds_asymmetry_and_goes_on_past_a_bad_file(cli, tmp_path):
     rows = ["File;LVO;Side", "missing.edf;yes;left"]
     for number in range(6):
         write_subhairline(tmp_path / f"={number}.edf", number, 0.4 if number < 3 else 1)
@@ -102,7 +100,6 @@ def test_a_cohort_finds_asymmetry_and_goes_on_past_a_bad_file(cli, tmp_path, mon
     (tmp_path / "cohort.csv").write_text("\n".join(rows), encoding="utf-16")
     outcome = cli("stroke-cohort", tmp_path / "cohort.csv", "-o", tmp_path / "out")
     assert "missing.edf is left out" in outcome.stderr
-    assert "accuracy     1.00 (0.61–1.00)" in outcome.stdout
 
     def table(name):
         return list(
@@ -112,10 +109,13 @@ def test_a_cohort_finds_asymmetry_and_goes_on_past_a_bad_file(cli, tmp_path, mon
     theta = next(row for row in table("comparisons.tsv") if row["feature"] == "pdbsi_theta")
     assert (float(theta["auc"]), theta["occlusion_if"]) == (1, ">")
     assert float(theta["p_value"]) == pytest.approx(2 / 20)
-    first = table("patients.tsv")[0]
-    assert first["file"] == "'=0.edf"
+    patients = table("patients.tsv")
+    assert patients[0]["file"] == "'=0.edf"
+    right = [(float(row["model_probability"]) > 0.5) == (row["lvo"] == "1") for row in patients]
+    assert np.mean(right) > 0.8
+    assert f"accuracy     {np.mean(right):.2f}" in outcome.stdout
     dar = {row["part"]: row for row in table("comparisons.tsv") if row["feature"] == "dar"}
-    on_the_right = [float(row["dar_right"]) for row in table("patients.tsv")[:3]]
+    on_the_right = [float(row["dar_right"]) for row in patients[:3]]
     assert float(dar["ipsilesional"]["lvo_median"]) == pytest.approx(np.median(on_the_right))
 
 
