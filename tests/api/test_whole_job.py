@@ -5,6 +5,7 @@ import contextlib
 import inspect
 import io
 import json
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -72,6 +73,19 @@ def test_a_file_a_recording_and_its_raw_give_the_same_spikes(demo, plan):
     np.testing.assert_allclose(spikemesh.detect(raw, plan).onsets_s, recorded.onsets_s)
     raw.set_annotations(recorded.to_annotations())
     assert list(raw.annotations.description).count("spike") == len(recorded)
+
+
+def test_an_export_with_no_plan_has_the_spikes_last_detected(demo, cli, tmp_path):
+    cli("export", demo[0] / "home.rec", "-o", tmp_path / "home.edf")
+    notes = mne.read_annotations(tmp_path / "home.edf")
+    exported = notes.onset[np.char.startswith(notes.description.tolist(), "spike")]
+    np.testing.assert_allclose(exported, onsets(demo[0] / "spikes.tsv"), atol=1e-3)
+
+
+def test_another_persons_plan_is_refused_for_a_recording(demo, cli, tmp_path):
+    other = Path(__file__).parents[1] / "placement" / "fixtures" / "version-1-default"
+    words = ("detect", demo[0] / "home.rec", "--plan", other, "-o", tmp_path / "spikes.tsv")
+    assert "Give the plan it was recorded with" in cli(*words, status=2).stderr
 
 
 def test_raw_objects_go_through_the_whole_job_as_in_a_notebook(demo, tmp_path):

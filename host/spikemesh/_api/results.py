@@ -11,7 +11,7 @@ from spikemesh._api.planning import Plan, electrodes_of, unwrapped
 from spikemesh._export.export import export_edf
 from spikemesh._export.spikes import reviewed_spikes
 from spikemesh._output import check_not_an_input
-from spikemesh._report.kept_detections import detections_of
+from spikemesh._report.kept_detections import detections_of, last_detections
 from spikemesh._spikes.detections import Detections
 from spikemesh._spikes.spikes_file import write_spikes
 
@@ -72,10 +72,13 @@ def detect(eeg: Eeg, plan: Plan | PathLike) -> Spikes:
 
 
 def export(eeg: Eeg, path: PathLike, *, spikes: Spikes | None = None) -> None:
-    """Write EDF+ or BDF+, by the suffix of `path`, with spikes, diary and gaps as annotations."""
+    """Write EDF+ or BDF+, by the suffix of `path`, with spikes, diary and gaps as annotations.
+
+    Without `spikes`, a recording has those that were last detected in it.
+    """
     check_not_an_input(Path(path), path_of(eeg))
     with opened(eeg) as source:
-        marked = reviewed_spikes(source, None if spikes is None else spikes._all)
+        marked = reviewed_spikes(source, last_detections(source) if spikes is None else spikes._all)
         warn(export_edf(source, Path(path), marked).warnings)
 
 

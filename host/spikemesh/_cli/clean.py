@@ -3,13 +3,13 @@ from typing import Annotated
 
 import typer
 
-from spikemesh._cli.options import EegArgument, EegUnitOption, ElectrodesOption
+from spikemesh._cli.options import EegUnitOption, ElectrodesOption, SourceArgument
 from spikemesh._cli.research_options import BadOption, SignalsOutput, split_names
 from spikemesh._cli.terminal import progress_shown, warn
 
 
 def command(
-    eeg: EegArgument,
+    eeg: SourceArgument,
     output: SignalsOutput,
     limit: Annotated[
         float, typer.Option(metavar="UV", help="Trim 0.5 s each side of values past this size.")
@@ -32,15 +32,16 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Report as JSON.")] = False,
 ) -> None:
     """Remove artefacts with wavelets and ICA. This distorts spikes."""
-    from spikemesh._eeg.open import open_eeg
-    from spikemesh._export.edf import write_edf
+    from spikemesh._export.any_source import open_any
+    from spikemesh._export.edf import variant_of, write_edf
     from spikemesh._output import check_not_an_input
     from spikemesh._qeeg.cleaning.pipeline import CleaningOptions, clean
     from spikemesh._qeeg.cleaning.summary import as_data, as_lines
 
     options = CleaningOptions(limit, band, mains, trial, deviations, ica, split_names(bad))
+    variant_of(output)
     check_not_an_input(output, eeg)
-    with open_eeg(eeg, electrodes=electrodes, unit=eeg_unit) as source:
+    with open_any(eeg, electrodes=electrodes, unit=eeg_unit) as source:
         warn(source.warnings)
         with progress_shown() as progress:
             cleaning = clean(source, options, progress)

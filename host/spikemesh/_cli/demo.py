@@ -57,9 +57,7 @@ def _show(outcome: "Outcome") -> None:
 
     units = ", ".join("-".join(pair) for pair in outcome.plan.pairs)
     spikes, agreement = outcome.detections.spikes(), outcome.agreement
-    print(
-        f"\nFrom {outcome.mark_count} marks in {CLINIC_MINUTES} min of clinic EEG: units on {units}."
-    )
+    print(f"\nAt the clinic: {outcome.mark_count} marks in {CLINIC_MINUTES} min. Units: {units}.")
     print(f"At home: {agreement.minutes:.1f} min with blinks, pops, clenches and radio faults.\n")
     partners = match(spikes.onsets_s, spikes.scores, outcome.true_times_s, TOLERANCE_S).tolist()
     detected_s = dict(zip(partners, spikes.onsets_s, strict=True))

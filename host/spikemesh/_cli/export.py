@@ -26,7 +26,11 @@ def command(
     session: Annotated[str | None, typer.Option(metavar="ID", help="The BIDS session.")] = None,
     plan: Annotated[
         Path | None,
-        typer.Option("--plan", metavar="PLAN", help="Annotate the spikes that this plan detects."),
+        typer.Option(
+            "--plan",
+            metavar="PLAN",
+            help="Annotate this plan's spikes. Default: those last detected.",
+        ),
     ] = None,
     spikes: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Annotate the spikes in this spikes.tsv.")
@@ -49,7 +53,7 @@ def command(
     from spikemesh._export.export import ExportOptions, export_edf, file_names
     from spikemesh._export.spikes import reviewed_spikes
     from spikemesh._placement.plan_files import load_plan
-    from spikemesh._report.kept_detections import detections_of
+    from spikemesh._report.kept_detections import detections_of, last_detections
     from spikemesh._spikes.spikes_file import read_spikes
 
     target = _destination(output, bids, subject, session)
@@ -67,6 +71,7 @@ def command(
         with progress_shown() as progress:
             if found is None and planned and planned.detector:
                 found = detections_of(source, planned, progress)
+            found = found or last_detections(source)
             marked = reviewed_spikes(source, found)
             if isinstance(target, Path):
                 done = export_edf(source, target, marked, choices, progress)

@@ -2,13 +2,13 @@ from typing import Annotated
 
 import typer
 
-from spikemesh._cli.options import EegArgument, EegUnitOption, ElectrodesOption
+from spikemesh._cli.options import EegUnitOption, ElectrodesOption, SourceArgument
 from spikemesh._cli.research_options import BadOption, SignalsOutput, split_names
 from spikemesh._cli.terminal import progress_shown, warn
 
 
 def command(
-    eeg: EegArgument,
+    eeg: SourceArgument,
     to: Annotated[
         str,
         typer.Option(
@@ -24,14 +24,14 @@ def command(
 ) -> None:
     """Write EEG against another reference, or as sources."""
     from spikemesh._eeg.head import Head
-    from spikemesh._eeg.open import open_eeg
     from spikemesh._eeg.positions import locate
+    from spikemesh._export.any_source import open_any
     from spikemesh._export.edf import write_edf
     from spikemesh._output import check_not_an_input
     from spikemesh._qeeg.montages import remontage
 
     check_not_an_input(output, eeg)
-    with open_eeg(eeg, electrodes=electrodes, unit=eeg_unit) as source:
+    with open_any(eeg, electrodes=electrodes, unit=eeg_unit) as source:
 
         def head() -> Head:
             found = locate(source, electrodes)
