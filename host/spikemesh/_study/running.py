@@ -75,7 +75,7 @@ def run_on_cluster(
         from distributed import Client, KilledWorker, as_completed
     except ImportError as error:
         raise SpikemeshError(
-            "--scheduler needs Dask. Install it with: pip install 'spikemesh[cluster]'"
+            "--scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
         ) from error
     # Dask logs a traceback for what the messages below say in a line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
@@ -104,6 +104,6 @@ def run_on_cluster(
             except Exception as error:  # `analyse` raises nothing, so it was never reached.
                 raise SpikemeshError(
                     f"The cluster could not start the analysis ({error}). Install this release of "
-                    "spikemesh[cluster] for the scheduler and for every worker."
+                    "spikemesh for the scheduler and for every worker."
                 ) from error
             yield result
