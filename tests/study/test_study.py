@@ -135,9 +135,9 @@ def test_bad_options_are_refused(cli, tmp_path, words, message):
     assert not (tmp_path / "out").exists()
 
 
-def test_marks_that_are_no_spikes_leave_the_default_method_without_results(cli, cohort, tmp_path):
-    (tmp_path / "marks.txt").write_text("\n".join(str(0.8 + 13.5 * n) for n in range(1, 13)))
-    (tmp_path / "cohort.csv").write_text(f"eeg,marks\n{cohort}/a/clinic.edf,marks.txt\n")
+def test_folds_with_no_shape_to_learn_are_reported(cli, cohort, tmp_path, monkeypatch):
+    monkeypatch.setattr("spikemesh._spikes.training.learn_kinds", lambda *_: [])
+    (tmp_path / "cohort.csv").write_text(f"eeg,marks\n{cohort}/a/clinic.edf,{cohort}/a/marks.tsv\n")
     cli("study", tmp_path / "cohort.csv", "--method", "default", "-o", tmp_path / "out")
     rows = (tmp_path / "out" / "results.tsv").read_text().splitlines()[1:]
     assert len(rows) == 200
