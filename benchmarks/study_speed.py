@@ -7,9 +7,6 @@ next run if FOLDER is given.
 """
 
 import argparse
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,6 +15,7 @@ import numpy as np
 
 from benchmarks import direct_paper
 from benchmarks.paper_size import MINUTES, write_subject
+from benchmarks.timed_command import apart, timed_command
 from spikemesh._placement.candidates import POOL_SIZE
 from spikemesh._spikes.band import RATE_HZ
 from spikemesh._spikes.paper.folds import FOLDS
@@ -42,26 +40,10 @@ def main() -> None:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         cohort = given.cohort or Path(scratch, "cohort")
-        options = write_subject(cohort / "s1") + (
-            ["--method", given.method] if given.method else []
-        )
-        command = [
-            "spikemesh",
-            "study",
-            cohort,
-            *options,
-            "--jobs",
-            "2",
-            "-o",
-            Path(scratch, "out"),
-        ]
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-m", *command], check=True)
-        seconds = time.perf_counter() - started
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    cpu_s = usage.ru_utime + usage.ru_stime
-    print(f"study:  {seconds:.0f} s, {cpu_s:.0f} s of CPU, {gigabytes:.2f} GB")
+        options = apart(write_subject, cohort / "s1")
+        options += ["--method", given.method] if given.method else []
+        cost = timed_command("study", cohort, *options, "--jobs", 2, "-o", Path(scratch, "out"))
+    print(f"study:  {cost}")
     print(f"direct: {direct_seconds():.0f} s for the noise covariances alone (extrapolated)")
 
 
