@@ -13,6 +13,11 @@ import pytest
 
 import spikemesh
 from spikemesh._cli import main
+from spikemesh._eeg.derive import bipolar
+from spikemesh._eeg.open import open_eeg
+from spikemesh._recording.course import Settings
+from spikemesh._recording.recorder import Recorder
+from spikemesh._rig.rig import Rig
 
 RAW = {"preload": True, "verbose": "error"}
 
@@ -86,6 +91,30 @@ def test_another_persons_plan_is_refused_for_a_recording(demo, cli, tmp_path):
     other = Path(__file__).parents[1] / "placement" / "fixtures" / "version-1-default"
     words = ("detect", demo[0] / "home.rec", "--plan", other, "-o", tmp_path / "spikes.tsv")
     assert "Give the plan it was recorded with" in cli(*words, status=2).stderr
+
+
+def test_detection_goes_on_when_a_unit_comes_off_the_skin(demo, plan, tmp_path):
+    with (
+        open_eeg(demo[0] / "scalp.edf") as scalp,
+        Rig(bipolar(scalp, plan.pairs), 4) as rig,
+        Recorder(
+            tmp_path / "home.rec", plan.pairs, rig.registered, rig.radio, rig.clock, Settings(100)
+        ) as recorder,
+    ):
+
+        def play(monotonic_s):
+            rig.play(monotonic_s)
+            rig.at(rig.file_start_s + 40, lambda: rig.units[1].set_electrodes(False))
+
+        rig.run(recorder.run(play))
+    with pytest.warns(
+        spikemesh.SpikemeshWarning, match=r"Unit 2 gave no usable signal for (59|6[0-3]) s"
+    ):
+        spikes = spikemesh.detect(tmp_path / "home.rec", plan)
+    truth = onsets(demo[0] / "truth.tsv")
+    assert share_near(truth[(truth > 45) & (truth < 99)], spikes.onsets_s, 0.2) >= 0.75
+    assert share_near(spikes.onsets_s, truth, 0.2) >= 0.85
+    assert spikes.judged_s > 95
 
 
 def test_raw_objects_go_through_the_whole_job_as_in_a_notebook(demo, tmp_path):

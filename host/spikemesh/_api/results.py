@@ -26,11 +26,11 @@ class Spikes:
     @property
     def onsets_s(self) -> NDArray[np.float64]:
         """The peaks."""
-        return self._spikes.onsets_s.copy()
+        return self._spikes.onsets_s.astype(np.float64)
 
     @property
     def scores(self) -> NDArray[np.float64]:
-        return self._spikes.scores.copy()
+        return self._spikes.scores.astype(np.float64)
 
     @property
     def kinds(self) -> NDArray[np.int64]:

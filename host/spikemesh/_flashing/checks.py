@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from spikemesh._eeg.text import one_line
+from spikemesh._link.contact import LARGEST_IMPEDANCE_OHM
 from spikemesh_protocol import CONVERSION_RATE_HZ, Contact, Selftest
 
 NOISE_GUIDELINE_UV_RMS = 0.3
@@ -16,7 +17,6 @@ GAIN_TOLERANCE = 0.03
 # The datasheet gives 0.5 % at 25 °C, and 2.5 % over all temperatures. Skin is in between.
 CLOCK_TOLERANCE = 0.01
 BATTERY_RANGE_V = (3.5, 4.35)
-IMPEDANCE_LIMIT_OHM = 100e3
 _TEST_SIGNAL_UV = 1875
 _CHIPS = {0x1C: "ADS1299-4", 0x1D: "ADS1299-6", 0x1E: "ADS1299"}
 _NOT_MEASURED = "could not be measured"
@@ -166,9 +166,9 @@ def _electrodes(measured: Selftest) -> Check:
     if _is_open(measured):
         advice = "If the unit is being worn, press its electrodes down."
         return Check("electrodes", "skip", "not connected", advice)
-    figures = f"{ohms / 1e3:.1f} kΩ for the pair at 31 Hz (limit {IMPEDANCE_LIMIT_OHM / 1e3:g})"
+    figures = f"{ohms / 1e3:.1f} kΩ for the pair at 31 Hz (limit {LARGEST_IMPEDANCE_OHM / 1e3:g})"
     advice = "Clean the skin, and use fresh electrodes."
-    return _judged("electrodes", ohms <= IMPEDANCE_LIMIT_OHM, _shown(ohms, figures), advice)
+    return _judged("electrodes", ohms <= LARGEST_IMPEDANCE_OHM, _shown(ohms, figures), advice)
 
 
 def _is_open(measured: Selftest) -> bool:

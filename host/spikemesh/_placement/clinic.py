@@ -18,10 +18,10 @@ from spikemesh._progress import Progress
 from spikemesh._spikes.background import whole_windows
 from spikemesh._spikes.band import RATE_HZ, BandPassed, Signals
 from spikemesh._spikes.detections import spell_duration
+from spikemesh._spikes.paper.training import FEWEST_MARKS
 from spikemesh._spikes.spectra import Mask, Samples
 from spikemesh._spikes.training import to_average
 
-FEWEST_MARKS = 10
 _SAME_MARK = 10
 _LEAST_USABLE_S = 10
 

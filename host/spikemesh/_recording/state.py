@@ -6,12 +6,11 @@ from typing import Literal
 import numpy as np
 
 from spikemesh._eeg.source import Pair
+from spikemesh._link.contact import LARGEST_IMPEDANCE_OHM
 from spikemesh_protocol import Contact, State, Storage
 
 Phase = Literal["fitting", "recording", "finishing", "stopped"]
 
-LARGEST_IMPEDANCE_OHM = 100e3
-"""Of a unit's two electrodes in series."""
 _LOW_BATTERY_V = 3.55
 _LONG_ABSENCE_S = 600.0
 _NOT_FOUND_AFTER_S = 10.0
