@@ -127,11 +127,11 @@ class ModelUnit:
 
         def on_air_s(ready_s: Seconds) -> Seconds:
             tries = rng.geometric(0.92, count)
-            return (np.floor(ready_s / self.interval_s) + tries) * self.interval_s
+            return np.asarray((ready_s // self.interval_s + tries) * self.interval_s, np.float64)
 
         def host_latency_s() -> Seconds:
             stalls_s = rng.uniform(0, 0.5, count) * (rng.random(count) < 0.02)
-            return np.add(0.0003 + rng.exponential(0.0006, count), stalls_s)
+            return 0.0003 + rng.exponential(0.0006, count) + stalls_s
 
         written_s = from_s + np.sort(rng.uniform(0, STEP_S - 1, count))
         received_s = on_air_s(written_s + host_latency_s()) + rng.exponential(0.0004, count)
