@@ -123,7 +123,8 @@ class Bench:
 
     def note(self, name: str, value: object) -> None:
         """Add a figure to this test's entry in the JUnit report."""
-        self._notes.append((name, value))
+        # As text, which is all that the report holds, since xdist cannot send NumPy's numbers.
+        self._notes.append((name, str(value)))
 
     def _properties(self) -> Iterator[tuple[str, object]]:
         yield "bench", "virtual" if self._equipment.described.virtual else "real"
