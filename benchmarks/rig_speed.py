@@ -1,6 +1,6 @@
 """How much faster than real time the virtual rig runs, with the real firmware and recorder.
 
-    python benchmarks/rig_speed.py [--units 4] [--minutes 5]
+    python -m benchmarks.rig_speed [--units 4] [--minutes 5]
 
 The baseline is the same recording with every unit stepped at each 7.5 ms, the shortest connection
 interval, instead of running behind the host.

@@ -1,6 +1,6 @@
 """`spikemesh stroke` on three minutes of subhairline EEG, beside the direct sample entropy.
 
-python benchmarks/stroke_speed.py
+python -m benchmarks.stroke_speed
 """
 
 import statistics

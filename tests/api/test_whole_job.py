@@ -108,7 +108,7 @@ def test_detection_goes_on_when_a_unit_comes_off_the_skin(demo, plan, tmp_path):
 
         rig.run(recorder.run(play))
     with pytest.warns(
-        spikemesh.SpikemeshWarning, match=r"Unit 2 gave no usable signal for (59|6[0-3]) s"
+        spikemesh.SpikemeshWarning, match=r"Unit 2 gave no usable signal for (5[89]|6[0-2]) s"
     ):
         spikes = spikemesh.detect(tmp_path / "home.rec", plan)
     truth = onsets(demo[0] / "truth.tsv")
