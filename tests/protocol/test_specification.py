@@ -1,4 +1,4 @@
-"""The test vectors in docs/protocol.md. Later releases must still read them."""
+"""The test vectors of version 1. Later releases must still read them."""
 
 import re
 from pathlib import Path
@@ -22,19 +22,24 @@ from spikemesh_protocol import (
 )
 from tests.protocol import by_the_book as book
 
+
+def vectors_in(text):
+    found = re.findall(r"^([a-z][a-z_0-9]+) += ((?:[0-9a-f]{2}\s+)+)", text, re.MULTILINE)
+    return {name: bytes.fromhex(digits) for name, digits in found}
+
+
 TEXT = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text()
-VECTORS = {
-    name: bytes.fromhex(digits)
-    for name, digits in re.findall(
-        r"^([a-z][a-z_0-9]+) += ((?:[0-9a-f]{2}\s+)+)", TEXT, re.MULTILINE
-    )
-}
+VECTORS = vectors_in(Path(__file__).with_name("version-1.txt").read_text())
 SIGNAL = [100, 103, 98, 98, 120, -5]
 
 
 @pytest.fixture
 def session():
     return Session(VECTORS["unit_key"], VECTORS["hello"], VECTORS["host_nonce"])
+
+
+def test_the_specification_shows_these_vectors():
+    assert vectors_in(TEXT) == VECTORS
 
 
 def test_the_vectors_follow_from_the_text():
