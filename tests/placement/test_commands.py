@@ -98,7 +98,7 @@ def test_a_reviewed_recording_teaches_the_plan(cli, tmp_path):
 
 def test_a_file_that_cannot_be_judged_has_no_rate(cli, clinic, tmp_path):
     said = cli("detect", clinic[0], "--plan", PLAN, "--eeg-unit", "nV", "-o", tmp_path / "s.tsv")
-    assert "rate is not known" in said.stdout and "an hour" not in said.stdout
+    assert "rate is not known" in said.stdout and "per hour" not in said.stdout
     assert json.loads((tmp_path / "s.coverage.json").read_text())["unjudged_s"] == [[0, 180]]
 
 

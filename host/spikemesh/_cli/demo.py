@@ -61,7 +61,8 @@ def _show(outcome: "Outcome") -> None:
     print(f"At home: {agreement.minutes:.1f} min with blinks, pops, clenches and radio faults.\n")
     partners = match(spikes.onsets_s, spikes.scores, outcome.true_times_s, TOLERANCE_S).tolist()
     detected_s = dict(zip(partners, spikes.onsets_s, strict=True))
-    print(f"{'True spike':>12}{'Detected':>12}")
+    if len(outcome.true_times_s):
+        print(f"{'True spike':>12}{'Detected':>12}")
     for index, true_s in enumerate(outcome.true_times_s[:_SPIKES_SHOWN]):
         found = f"{detected_s[index]:.3f} s" if index in detected_s else "missed"
         print(f"{true_s:10.3f} s{found:>12}")

@@ -57,12 +57,13 @@ def command(
 
 
 def _print_rates(found: "Detections", kind_count: int) -> None:
+    from spikemesh._pages import words
     from spikemesh._spikes.detections import spell_duration
 
     kinds = found.spikes().kinds.tolist()
     print(
         f"Spikes: {len(kinds)} in {spell_duration(found.judged_s)}, "
-        f"or {len(kinds) / found.judged_s * 3600:.1f} an hour."
+        f"or {words.figure(len(kinds) / found.judged_s * 3600)} per hour."
     )
     if kind_count > 1:
         counts = (f"{kinds.count(kind)} of kind {kind + 1}" for kind in range(kind_count))

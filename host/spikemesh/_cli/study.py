@@ -104,4 +104,6 @@ def command(
     print(f"Subjects: {len(summary.outcomes)} included, {len(summary.exclusions)} excluded.")
     for each in design.methods:
         print(f"{METHOD_NAMES[each]}: {summary.verdict(each)}.")
+    if cohort is None:
+        print("Virtual patients are easier than real ones, so do not size a unit from them.")
     print(f"Wrote {output / 'report.html'}, with results.tsv and four more tables beside it.")
