@@ -155,7 +155,7 @@ def connect(path: Path, *, writing: bool = False) -> sqlite3.Connection:
     address = f"{path.resolve().as_uri()}?mode={'rw' if writing else 'ro'}"
     with naming_damage(path):
         database = sqlite3.connect(
-            address, _BUSY_WAIT_S, uri=True, isolation_level=None, check_same_thread=False
+            address, timeout=_BUSY_WAIT_S, uri=True, isolation_level=None, check_same_thread=False
         )
         try:
             (version,) = database.execute("PRAGMA user_version").fetchone()
