@@ -105,10 +105,6 @@ def unwrapped(given: Plan | PathLike) -> placement.Plan:
     return (given if isinstance(given, Plan) else load_plan(given))._inner
 
 
-def electrodes_of(inner: placement.Plan) -> list[str]:
-    return [electrode for pair in inner.pairs for electrode in pair]
-
-
 def _pooled(eeg: Eeg | Sequence[Eeg], marks: Marks | Sequence[Marks]) -> list[tuple[Eeg, object]]:
     if isinstance(eeg, str) or not isinstance(eeg, Sequence):
         return [(eeg, marks)]

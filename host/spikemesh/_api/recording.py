@@ -10,7 +10,7 @@ from typing import Literal
 from mne.io import BaseRaw
 
 from spikemesh._api.inputs import Eeg, PathLike, opened, path_of, warn
-from spikemesh._api.planning import Plan, electrodes_of, unwrapped
+from spikemesh._api.planning import Plan, unwrapped
 from spikemesh._eeg.mne_raw import to_raw
 from spikemesh._errors import SpikemeshError
 from spikemesh._export.parts import parts_of
@@ -45,7 +45,7 @@ def record(
         from spikemesh._rig.simulate import simulate as play
 
         check_not_an_input(target, path_of(simulate))
-        with opened(simulate, keep=electrodes_of(inner)) as source:
+        with opened(simulate, keep=inner.electrodes) as source:
             last = _run(
                 lambda watch: play(
                     source,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikemesh._api.inputs import Eeg, PathLike, opened, path_of, warn
-from spikemesh._api.planning import Plan, electrodes_of, unwrapped
+from spikemesh._api.planning import Plan, unwrapped
 from spikemesh._export.export import export_edf
 from spikemesh._export.spikes import reviewed_spikes
 from spikemesh._output import check_not_an_input
@@ -65,7 +65,7 @@ class Spikes:
 def detect(eeg: Eeg, plan: Plan | PathLike) -> Spikes:
     """Find spikes in a recording, or in other EEG as if the plan's units had been worn."""
     inner = unwrapped(plan)
-    with opened(eeg, keep=electrodes_of(inner)) as source:
+    with opened(eeg, keep=inner.electrodes) as source:
         found = detections_of(source, inner)
     warn(found.notes)
     return Spikes(found)
@@ -88,5 +88,5 @@ def report(eeg: Eeg, plan: Plan | PathLike, path: PathLike) -> None:
 
     inner = unwrapped(plan)
     check_not_an_input(Path(path), path_of(eeg))
-    with opened(eeg, keep=electrodes_of(inner)) as source:
+    with opened(eeg, keep=inner.electrodes) as source:
         write_report(source, inner, Path(path))

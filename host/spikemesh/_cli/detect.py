@@ -38,8 +38,7 @@ def command(
     plan = load_plan(plan_path)
     plan.require_detector()
     check_not_an_input(output, source_path, *plan_paths(plan_path))
-    electrodes = [end for pair in plan.pairs for end in pair]
-    with open_any(source_path, unit=eeg_unit, keep=electrodes) as source:
+    with open_any(source_path, unit=eeg_unit, keep=plan.electrodes) as source:
         warn(source.warnings)
         with progress_shown() as progress:
             found = detections_of(source, plan, progress)

@@ -61,7 +61,7 @@ def command(
     choices = ExportOptions(start, end, daily, not no_notes, patient_code)
     planned = None if plan is None else load_plan(plan)
     found = None if spikes is None else read_spikes(spikes)
-    kept = [name for pair in planned.pairs for name in pair] if planned else []
+    kept = planned.electrodes if planned else []
     with open_any(eeg, electrodes=electrodes, unit=eeg_unit, keep=kept) as source:
         warn(source.warnings)
         # Mistakes are found before detection, which may take minutes.

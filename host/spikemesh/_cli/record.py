@@ -118,7 +118,7 @@ def command(
         from spikemesh._rig.simulate import simulate as play
 
         check_not_an_input(output, simulate)
-        keep = [electrode for pair in plan.pairs for electrode in pair]
+        keep = plan.electrodes
         with open_any(simulate, electrodes=electrodes, unit=eeg_unit, keep=keep) as source:
             warn(source.warnings)
             if duration is not None and duration > source.duration_s:

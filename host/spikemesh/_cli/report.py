@@ -36,8 +36,7 @@ def command(
             "For a PDF, print it from a browser."
         )
     loaded = load_plan(plan)
-    electrodes = [electrode for pair in loaded.pairs for electrode in pair]
-    with open_any(recording, unit=eeg_unit, keep=electrodes) as source:
+    with open_any(recording, unit=eeg_unit, keep=loaded.electrodes) as source:
         warn(source.warnings)
         with progress_shown() as progress:
             rate = write_report(source, loaded, output, progress).overall

@@ -54,7 +54,7 @@ def command(
     from spikemesh._web.review import mark_file, review_recording
 
     loaded = None if plan is None else load_plan(plan)
-    keep = [electrode for pair in loaded.pairs for electrode in pair] if loaded else []
+    keep = loaded.electrodes if loaded else []
     with open_any(path, electrodes=electrodes, unit=eeg_unit, keep=keep) as source:
         warn(source.warnings)
         if isinstance(source, Recording):

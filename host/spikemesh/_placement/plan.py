@@ -56,6 +56,10 @@ class Plan:
     """The names of the recordings that it was learnt from."""
     notes: tuple[str, ...] = ()
 
+    @property
+    def electrodes(self) -> list[str]:
+        return [electrode for pair in self.pairs for electrode in pair]
+
     def require_detector(self) -> Detector:
         if self.detector is None:
             raise SpikemeshError(
