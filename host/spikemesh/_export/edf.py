@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from spikemesh._eeg.formats.stored import CHANNEL_MARK, GAP_LABEL
 from spikemesh._eeg.names import listed
+from spikemesh._eeg.runs import runs
 from spikemesh._eeg.source import Annotation, EegSource, Floats
 from spikemesh._errors import SpikemeshError
 from spikemesh._export import edf_fields
@@ -134,8 +135,7 @@ class _Runs:
     def add(self, first: int, holds: NDArray[np.bool_]) -> None:
         if not holds.any():
             return
-        edges = first + np.flatnonzero(np.diff(holds, prepend=False, append=False))
-        for start, end in edges.reshape(-1, 2).tolist():
+        for start, end in (first + runs(holds)).tolist():
             if self.spans and start - self.spans[-1][1] <= self._bridged:
                 self.spans[-1][1] = end
             else:
@@ -161,8 +161,8 @@ class _Faults:
         is_missing, is_clipped = np.isnan(steps), np.abs(steps) > limit
         none_there = np.asarray(is_missing.all(axis=0))
         self._all_missing.add(first, none_there)
-        for runs, holds in ((self._missing, is_missing & ~none_there), (self._clipped, is_clipped)):
-            for channel_runs, row in zip(runs, holds, strict=True):
+        for kind, holds in ((self._missing, is_missing & ~none_there), (self._clipped, is_clipped)):
+            for channel_runs, row in zip(kind, holds, strict=True):
                 channel_runs.add(first, row)
         steps[is_missing] = 0
         return steps.clip(-limit, limit, out=steps).astype(np.int32)
@@ -175,8 +175,8 @@ class _Faults:
             texts += [(f"{CLIPPED_LABEL}{CHANNEL_MARK}{label}", clipped)]
         found = [
             Annotation(start / source.rate_hz, (end - start) / source.rate_hz, text)
-            for text, runs in texts
-            for start, end in runs.spans
+            for text, gathered in texts
+            for start, end in gathered.spans
         ]
         for gap in source.gaps:
             where = "" if gap.channel is None else f" on {source.channels[gap.channel].name}"
@@ -185,7 +185,7 @@ class _Faults:
 
     def warnings(self, variant: Variant) -> tuple[str, ...]:
         channels = zip(self._source.channels, self._clipped, strict=True)
-        if not (names := [channel.name for channel, runs in channels if runs.spans]):
+        if not (names := [channel.name for channel, clipped in channels if clipped.spans]):
             return ()
         remedy = " A .bdf file holds 160 times as much." if variant == VARIANTS[".edf"] else ""
         return (

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from spikemesh._eeg.runs import runs
 from spikemesh._eeg.source import DerivedSource, EegSource, Floats
 from spikemesh._progress import Progress
 from spikemesh._spikes.background import evenly
@@ -36,8 +37,7 @@ def spans_to_read(lengths: Sequence[int], marks: Sequence[Samples], channels: in
     chosen = np.isin(np.arange(firsts[-1]), np.r_[marked, others])
     spans = []
     for own, length in zip(np.split(chosen, firsts[1:-1]), lengths, strict=True):
-        edges = np.flatnonzero(np.diff(own, prepend=False, append=False))
-        spans.append(np.minimum(edges * _PIECE, length).reshape(-1, 2))
+        spans.append(np.minimum(runs(own) * _PIECE, length))
     return spans
 
 

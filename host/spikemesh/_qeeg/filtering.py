@@ -5,18 +5,12 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
+from spikemesh._eeg.runs import runs
 from spikemesh._eeg.source import DerivedSource, EegSource, Floats
 
 _RESAMPLING_REACH = 20
-
-
-def runs(mask: NDArray[np.bool]) -> list[tuple[int, int]]:
-    """The start and the stop of each stretch that is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def between_gaps(block: Floats, transform: Callable[[Floats], Floats]) -> Floats:

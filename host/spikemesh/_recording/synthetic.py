@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from spikemesh._eeg.runs import runs
 from spikemesh._eeg.source import EegSource, Floats
 from spikemesh._link import chain
 from spikemesh._recording.batch import Batch, DiaryEntry, Epoch, Exchange, WallReading
@@ -113,8 +114,7 @@ def _as_sampled(signal_uv: Floats, count: int) -> NDArray[np.float64]:
 
 
 def _packed(steps: NDArray[np.float64]) -> Iterator[Packed]:
-    edges = np.flatnonzero(np.diff(np.isfinite(steps), prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2).tolist():
+    for start, stop in runs(np.isfinite(steps)).tolist():
         for first in range(start, stop, FRAME_CONVERSIONS):
             values = steps[first : min(first + FRAME_CONVERSIONS, stop)]
             yield first, len(values), pack_samples(values)

@@ -10,12 +10,13 @@ from scipy import ndimage, signal
 
 from spikemesh._eeg.derive import sites
 from spikemesh._eeg.names import find_electrode, listed
+from spikemesh._eeg.runs import runs
 from spikemesh._eeg.source import ArraySource, Channel, DerivedSource, EegSource, Floats, Gap
 from spikemesh._errors import SpikemeshError
 from spikemesh._progress import Progress, no_progress
 from spikemesh._qeeg.cleaning import rules
 from spikemesh._qeeg.cleaning.bands import RATE_HZ, WaveletBand
-from spikemesh._qeeg.filtering import Resampled, between_gaps, runs, zero_phase
+from spikemesh._qeeg.filtering import Resampled, between_gaps, zero_phase
 from spikemesh._qeeg.ica import infomax
 
 MOST_CHANNEL_HOURS = 520
@@ -188,7 +189,7 @@ class _Work:
         self.signals[:, condemned] = np.nan
         self.removed += [
             Gap(start / self._rate_hz, (stop - start) / self._rate_hz, reason)
-            for start, stop in runs(condemned)
+            for start, stop in runs(condemned).tolist()
         ]
 
 
