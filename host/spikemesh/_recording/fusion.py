@@ -14,6 +14,12 @@ from spikemesh._recording.store import Assignment, Header
 from spikemesh._recording.stream import Stream, StreamRow
 from spikemesh._recording.timeline import Timeline
 
+ADRIFT_S = 0.2
+"""A unit whose time is less certain than this is not combined with others to find spikes.
+
+A boot that the host never saw is beyond it. A backlog's ten hours out of range are within it.
+"""
+
 _SAMPLES_AT_ONCE = 1 << 16
 
 _STREAMS = """
@@ -70,13 +76,50 @@ class Fusion:
 
     def read(self, start: int, stop: int, sites: Sequence[int] | None) -> NDArray[np.float32]:
         """µV, shaped (site, stop - start), with NaN where a site has no sample."""
-        chosen = self.sites if sites is None else [self.sites[site] for site in sites]
+        return self._read(start, stop, self._chosen(sites), on_skin_only=False)
+
+    def read_trusted(
+        self, start: int, stop: int, sites: Sequence[int] | None
+    ) -> NDArray[np.float32]:
+        """As `read`, with NaN too where a unit was off the skin, or adrift in time.
+
+        A unit alone need not agree with any other. So where all of these sites that have a signal
+        are adrift, the first of them stays.
+        """
+        chosen = self._chosen(sites)
+        block = self._read(start, stop, chosen, on_skin_only=True)
+        adrift = np.array([self._adrift(site, start, stop) for site in chosen])
+        if adrift.any():
+            present = np.isfinite(block)
+            alone = np.flatnonzero(~(present & ~adrift).any(axis=0))
+            adrift[present[:, alone].argmax(axis=0), alone] = False
+            block[adrift] = np.nan
+        return block
+
+    def _chosen(self, sites: Sequence[int] | None) -> list[list[Placed]]:
+        return self.sites if sites is None else [self.sites[site] for site in sites]
+
+    def _read(
+        self, start: int, stop: int, chosen: list[list[Placed]], *, on_skin_only: bool
+    ) -> NDArray[np.float32]:
         block = np.full((len(chosen), stop - start), np.nan, np.float32)
         for first in range(start, stop, _SAMPLES_AT_ONCE):
             times_s = np.arange(first, min(first + _SAMPLES_AT_ONCE, stop)) / self.rate_hz
             for row, site in zip(block, chosen, strict=True):
-                _fill(row[first - start :], site, first, times_s)
+                _fill(row[first - start :], site, first, times_s, on_skin_only)
         return block
+
+    def _adrift(self, site: list[Placed], start: int, stop: int) -> NDArray[np.bool_]:
+        """It is judged once a second, on a fixed grid."""
+        adrift, rate = np.zeros(stop - start, bool), round(self.rate_hz)
+        for placed in site:
+            first, end = max(placed.start, start), min(placed.stop, stop)
+            if first < end:
+                clock, seconds = placed.stream.clock, np.arange(first // rate, end // rate + 1)
+                beyond = clock.uncertainty_s(clock.crystal_s(seconds)) > ADRIFT_S
+                samples = beyond.repeat(rate)[first % rate :][: end - first]
+                adrift[first - start : end - start] |= samples
+        return adrift
 
     def _turns(
         self, header: Header, timeline: Timeline
@@ -94,7 +137,11 @@ class Fusion:
 
 
 def _fill(
-    row: NDArray[np.float32], site: list[Placed], first: int, times_s: NDArray[np.float64]
+    row: NDArray[np.float32],
+    site: list[Placed],
+    first: int,
+    times_s: NDArray[np.float64],
+    on_skin_only: bool,
 ) -> None:
     is_empty = True
     for placed in site:
@@ -102,6 +149,6 @@ def _fill(
         if part.start >= part.stop:
             placed.stream.forget()
             continue
-        signal_uv = placed.stream.read(times_s[part])
+        signal_uv = placed.stream.read(times_s[part], on_skin_only=on_skin_only)
         np.copyto(row[part], signal_uv, where=is_empty or np.isnan(row[part]))
         is_empty = False

@@ -58,5 +58,12 @@ class LiveSignal(EegSource):
         with schema.naming_damage(self._path):
             return self._fusion.read(start, stop, channels)
 
+    def read_trusted(self, start: int, stop: int) -> Floats:
+        """The signal to find spikes in, as a finished recording gives it."""
+        if self._fusion is None:
+            return self.read(start, stop)
+        with schema.naming_damage(self._path):
+            return self._fusion.read_trusted(start, stop, None)
+
     def close(self) -> None:
         self._database.close()

@@ -11,12 +11,12 @@ from itertools import pairwise
 from pathlib import Path
 
 from spikemesh._eeg.head import Head
-from spikemesh._eeg.source import Annotation, Channel, EegSource, Floats, Gap
+from spikemesh._eeg.source import Annotation, Channel, DerivedSource, EegSource, Floats, Gap
 from spikemesh._errors import SpikemeshError
 from spikemesh._link import chain
 from spikemesh._recording import schema
 from spikemesh._recording.batch import DiaryEntry, WallReading
-from spikemesh._recording.fusion import Fusion
+from spikemesh._recording.fusion import ADRIFT_S, Fusion
 from spikemesh._recording.gaps import Coverage
 from spikemesh._recording.history import StatusHistory, Timing, read_status, read_timing
 from spikemesh._recording.schema import is_recording
@@ -39,7 +39,7 @@ class Recording(EegSource):
 
     def __init__(self, path: Path, database: sqlite3.Connection) -> None:
         self.path, self.name, self._database = path, path.name, database
-        with self._naming_damage(), database:
+        with _naming_damage(self.path), database:
             database.execute("BEGIN")
             header = Header.read(database)
             if header.start_s is None:
@@ -76,12 +76,16 @@ class Recording(EegSource):
         self.warnings = tuple(self._warnings(uncertain))
 
     def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
-        with self._naming_damage():
+        with _naming_damage(self.path):
             return self.fusion.read(start, stop, channels)
+
+    def trusted(self) -> EegSource:
+        """The signal to find spikes in: without the units that were off the skin, or adrift."""
+        return _Trusted(self)
 
     @cached_property
     def gaps(self) -> Sequence[Gap]:  # pyright: ignore[reportIncompatibleVariableOverride]
-        with self._naming_damage():
+        with _naming_damage(self.path):
             return tuple(self._coverage.gaps(self.fusion, self.sample_count))
 
     @cached_property
@@ -99,7 +103,7 @@ class Recording(EegSource):
         return moment.astimezone(timezone(timedelta(seconds=offset_s)))
 
     def status(self, channel: int) -> StatusHistory:
-        with self._naming_damage():
+        with _naming_damage(self.path):
             site = self.fusion.sites[channel]
             return read_status(self._database, self._timeline, site, self.rate_hz)
 
@@ -160,7 +164,8 @@ class Recording(EegSource):
             yield (
                 f"For {total_s:.0f} s of the units' signal, the time is uncertain by more than "
                 f"{UNCERTAIN_S * 1000:.0f} ms, because a unit restarted or stayed long out of "
-                "range. Those stretches are annotated."
+                "range. Those stretches are annotated. Beyond "
+                f"{ADRIFT_S:g} s, the unit is not combined with the others to find spikes."
             )
         steps = [
             (later.time_s, step_s)
@@ -176,13 +181,15 @@ class Recording(EegSource):
                 "Clock times are counted on from the start, without steps."
             )
 
-    @contextmanager
-    def _naming_damage(self) -> Iterator[None]:
-        with schema.naming_damage(self.path):
-            try:
-                yield
-            except (ProtocolError, KeyError, TypeError, ValueError) as error:
-                raise schema.damaged(self.path, f"its content is damaged ({error})") from error
+
+class _Trusted(DerivedSource):
+    def __init__(self, recording: Recording) -> None:
+        super().__init__(recording, recording.channels)
+        self._recording = recording
+
+    def read(self, start: int, stop: int, channels: Sequence[int] | None = None) -> Floats:
+        with _naming_damage(self._recording.path):
+            return self._recording.fusion.read_trusted(start, stop, channels)
 
 
 def open_recording(path: Path | str) -> Recording:
@@ -192,6 +199,15 @@ def open_recording(path: Path | str) -> Recording:
     except BaseException:
         database.close()
         raise
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    with schema.naming_damage(path):
+        try:
+            yield
+        except (ProtocolError, KeyError, TypeError, ValueError) as error:
+            raise schema.damaged(path, f"its content is damaged ({error})") from error
 
 
 def _is_a_time(reading: WallReading) -> bool:

@@ -3,13 +3,14 @@
 import sqlite3
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spikemesh._recording import equaliser, resampling, sample_clock
+from spikemesh._recording.contact import in_contact
 from spikemesh._recording.crystal_clock import CrystalClock, Seconds
 from spikemesh._recording.timeline import Timeline
 from spikemesh_protocol import (
@@ -42,6 +43,7 @@ class _Stretch:
 
     from_s: float
     to_s: float
+    on_skin_only: bool
     first: int
     samples_uv: NDArray[np.float32]
     missing: NDArray[np.bool_] | None
@@ -83,9 +85,14 @@ class Stream:
         """The time at which this sample takes over from the one before it."""
         return float(self.times_s(np.array([sample - self._decimation, sample])).mean())
 
-    def read(self, times_s: Seconds) -> NDArray[np.float32]:
-        """The signal in µV at rising times, with NaN where the nearest sample is missing."""
-        stretch = self._covering(times_s[0], times_s[-1])
+    def read(self, times_s: Seconds, *, on_skin_only: bool) -> NDArray[np.float32]:
+        """The signal in µV at rising times, with NaN where the nearest sample is missing.
+
+        With `on_skin_only`, the frames that were not `in_contact` count as missing.
+        """
+        if self._stretch and self._stretch.on_skin_only != on_skin_only:
+            self.forget()
+        stretch = self._covering(times_s[0], times_s[-1], on_skin_only)
         positions = np.interp(times_s, stretch.knots_s, stretch.knot_indices) - stretch.first
         reach = resampling.REACH
         np.clip(positions, reach, len(stretch.samples_uv) - reach - 2, out=positions)
@@ -98,17 +105,17 @@ class Stream:
         """Free what was read ahead."""
         self._stretch = None
 
-    def _covering(self, from_s: float, to_s: float) -> _Stretch:
+    def _covering(self, from_s: float, to_s: float, on_skin_only: bool) -> _Stretch:
         last = self._stretch
         if last and last.from_s <= from_s and to_s <= last.to_s:
             return last
         if last and last.from_s <= from_s <= last.to_s + _SEARCH_MARGIN_S:
             # Reading in order: decoding is far cheaper in bulk.
             to_s = max(to_s, from_s + min(2 * (last.to_s - last.from_s), _LONGEST_READ_AHEAD_S))
-        self._stretch = self._load(from_s, to_s)
+        self._stretch = self._load(from_s, to_s, on_skin_only)
         return self._stretch
 
-    def _load(self, from_s: float, to_s: float) -> _Stretch:
+    def _load(self, from_s: float, to_s: float, on_skin_only: bool) -> _Stretch:
         # Blocks lie on a fixed grid, so a sample's value does not depend on what was asked for.
         block, step = equaliser.BLOCK, self._decimation
         first = self._sample_near(from_s - _SEARCH_MARGIN_S) // step // block * block
@@ -116,9 +123,11 @@ class Stream:
         end = (end + 1) * block
         margin = 2 * equaliser.REACH
         stamps, bodies = self._frames(first * step, end * step, "body")
-        steps, missing = _lay_out(
-            bodies, stamps[0] // step - first + margin, end - first + 2 * margin
-        )
+        firsts = stamps[0]
+        if on_skin_only:
+            kept = in_contact(self._database, self.row.id, firsts, bodies)
+            firsts, bodies = firsts[kept], list(compress(bodies, kept.tolist()))
+        steps, missing = _lay_out(bodies, firsts // step - first + margin, end - first + 2 * margin)
         samples_uv = self._equaliser.apply(steps[equaliser.REACH : -equaliser.REACH])
         samples_uv *= np.float32(STEP_UV)
         knots, knots_s = self._knots(first * step, end * step, stamps)
@@ -126,6 +135,7 @@ class Stream:
         return _Stretch(
             from_s,
             to_s,
+            on_skin_only,
             first,
             samples_uv,
             missing if missing.any() else None,

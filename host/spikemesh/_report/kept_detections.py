@@ -37,7 +37,7 @@ def detections_of(source: EegSource, plan: Plan, progress: Progress = no_progres
         )
     by = f"{plan.pairs} {fingerprint(detector)}"
     if (detections := _kept(source, by)) is None:
-        detections = detect(bipolar(source, plan.pairs), detector, progress)
+        detections = detect(bipolar(source.trusted(), plan.pairs), detector, progress)
         with suppress(SpikemeshError, OSError), new_file(_path(source), private=True) as scratch:
             np.savez(
                 scratch, allow_pickle=False, of=_state(source), by=by, **detections.to_arrays()

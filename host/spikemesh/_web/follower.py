@@ -40,7 +40,7 @@ class Follower:
             if self._read_to < earliest:
                 self._start_at(earliest)
             if self._read_to < signal.sample_count:
-                self._take(signal.read(self._read_to, signal.sample_count))
+                self._take(signal.sample_count)
             return self._answer
 
     def close(self) -> None:
@@ -54,16 +54,19 @@ class Follower:
         self._live = self._detector and LiveDetector(self._detector, rate_hz)
         self._settled_s: list[float] = []
         self._shown_uv = np.full((units, round(_SHOWN_S * rate_hz)), np.nan)
-        self._take(np.empty((units, 0), np.float32))
+        self._take(sample)
 
-    def _take(self, block_uv: Floats) -> None:
-        rate_hz = self._signal.rate_hz
-        self._read_to += block_uv.shape[1]
-        end_s = self._read_to / rate_hz
+    def _take(self, stop: int) -> None:
+        signal, rate_hz = self._signal, self._signal.rate_hz
+        start, self._read_to, end_s = self._read_to, stop, stop / rate_hz
+        block_uv = signal.read(start, stop)
+        spikes_s = self._live and self._spikes_s(
+            self._live, signal.read_trusted(start, stop), end_s
+        )
         self._shown_uv = np.hstack([self._shown_uv, block_uv])[:, block_uv.shape[1] :]
         self._answer = packed(self._shown_uv, rate_hz) | {
             "end": end_s,
-            "spikes": self._live and self._spikes_s(self._live, block_uv, end_s),
+            "spikes": spikes_s,
             "counted": words.duration(int(min(end_s - self._first_s, _COUNTED_S))),
         }
 
