@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from spikemesh._eeg.source import Floats
 from spikemesh._spikes.band import RATE_HZ
-from spikemesh._spikes.paper.buckets import BUCKET, Mask, Samples, artefacts, missing
+from spikemesh._spikes.frames import by_units_present
+from spikemesh._spikes.paper.buckets import BUCKET, Mask, artefacts, missing
 from spikemesh._spikes.paper.covariances import LAGS
 from spikemesh._spikes.paper.features import Features, features
 from spikemesh._spikes.paper.max_snr import max_snr_filter
@@ -110,8 +111,9 @@ class PaperDetector:
         present, judged = judgeable(signals)
         scores = np.full(len(judged), -np.inf)
         peaks, times = np.zeros((2, len(judged)))
-        for units, buckets in _by_units_present(present, judged):
-            solved = self.filter.subset(units)
+        for units, among in by_units_present(present.T[judged]):
+            buckets = np.flatnonzero(judged)[among]
+            solved = self.filter.subset(np.flatnonzero(units).tolist())
             found = solved.features(signals[units])
             scores[buckets] = found.values[buckets] @ self.discriminant[:2] + self.discriminant[2]
             peaks[buckets] = found.peaks[buckets]
@@ -135,13 +137,3 @@ def unrivalled(scores: Floats, peaks: NDArray) -> Mask:
     close = np.diff(peaks) <= _SAME_EVENT
     rising = scores[1:] > scores[:-1]
     return ~(np.r_[close & rising, False] | np.r_[False, close & ~rising])
-
-
-def _by_units_present(present: Mask, judged: Mask) -> list[tuple[list[int], Samples]]:
-    groups, left = [], judged.copy()
-    while left.any():
-        units = present[:, left.argmax()]
-        alike = left & (present == units[:, None]).all(axis=0)
-        groups.append((np.flatnonzero(units).tolist(), np.flatnonzero(alike)))
-        left &= ~alike
-    return groups

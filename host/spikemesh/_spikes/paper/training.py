@@ -9,6 +9,7 @@ import numpy as np
 
 from spikemesh._eeg.source import Floats
 from spikemesh._errors import SpikemeshError
+from spikemesh._spikes.background import evenly
 from spikemesh._spikes.band import RATE_HZ, Signals
 from spikemesh._spikes.lags import LagCovariance, lag_covariance
 from spikemesh._spikes.paper.buckets import (
@@ -56,7 +57,7 @@ class PaperTraining:
             )
         self.folds = split(usable, self.marks)
         self._noise_samples = [
-            noise_samples(self.folds == fold, _thinned(inside)) for fold in range(FOLDS)
+            noise_samples(self.folds == fold, evenly(inside, _MOST_SPIKES)) for fold in range(FOLDS)
         ]
         if np.sum(self._noise_samples) < _LEAST_NOISE_S * RATE_HZ:
             raise SpikemeshError(
@@ -107,7 +108,8 @@ class PaperTraining:
         return reduce(add, kept).mixed(weights)
 
     def _spikes(self, weights: Floats, held_out: int | None) -> Floats:
-        spikes = segments(self.signals, _thinned(self._training_marks(held_out)), LAGS - 1)
+        marks = evenly(self._training_marks(held_out), _MOST_SPIKES)
+        spikes = segments(self.signals, marks, LAGS - 1)
         return np.tensordot(weights.astype(np.float32), spikes, axes=1)
 
     def _training_marks(self, held_out: int | None) -> Samples:
@@ -125,10 +127,6 @@ def unit_signals(signals: Signals, weights: Floats) -> Signals:
     for unit, channel in np.argwhere(weights):
         units[unit] += np.float32(weights[unit, channel]) * signals[channel]
     return units
-
-
-def _thinned(marks: Samples) -> Samples:
-    return marks[np.linspace(0, len(marks) - 1, min(len(marks), _MOST_SPIKES)).round().astype(int)]
 
 
 def _classifier(
