@@ -36,6 +36,17 @@ def test_a_busy_port(cli, silent_port):
         assert "in use by another program" in cli("flash", "--port", silent_port, status=2).stderr
 
 
+def test_a_closed_port_is_free_though_a_starting_process_still_shares_it(silent_port):
+    first = repl.Repl(silent_port)
+    inherited = os.dup(first.serial.fileno())
+    first.close()
+    try:
+        with serial.Serial(silent_port, exclusive=True) as second:
+            assert second.is_open
+    finally:
+        os.close(inherited)
+
+
 def test_a_missing_permission_names_the_ports_group(cli, silent_port, monkeypatch):
     # Root may open anything, so the refusal is staged.
     really_open = os.open

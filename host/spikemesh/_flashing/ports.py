@@ -5,6 +5,7 @@ import os
 import shlex
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 import serial
@@ -71,6 +72,16 @@ def open_port(device: str, baud: int, timeout_s: float) -> serial.Serial:
         )
     except (OSError, ValueError) as error:
         raise _port_error(device, error) from error
+
+
+def close_port(port: serial.Serial) -> None:
+    """Unlock it first: a process that another thread is starting shares the lock for a moment."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.flock(port.fileno(), fcntl.LOCK_UN)
+    port.close()
 
 
 def await_return(device: str) -> None:

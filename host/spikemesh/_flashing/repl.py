@@ -13,7 +13,7 @@ from mpremote.transport_serial import SerialTransport
 
 from spikemesh._eeg.text import one_line
 from spikemesh._errors import SpikemeshError
-from spikemesh._flashing.ports import await_return, open_port
+from spikemesh._flashing.ports import await_return, close_port, open_port
 
 WAKE_WITHIN_S = 12.0
 REPLY_WITHIN_S = 20.0
@@ -97,6 +97,13 @@ class Repl(SerialTransport):
                 # The pause lets the acknowledgement out.
                 self.exec_raw_no_follow(f"import machine, time\ntime.sleep_ms(50)\nmachine.{how}()")
 
+    def close(self) -> None:
+        # On Windows DTR would fall first, which resets an ESP32. A port that is gone has no lines.
+        with suppress(OSError):
+            self.serial.rts = False
+            self.serial.dtr = False
+        close_port(self.serial)
+
     def _start_afresh(self) -> bool:
         """False if the watchdog fires before it is taken. mpremote prints what it then reads."""
         with suppress(TransportError, struct.error), redirect_stdout(io.StringIO()):
@@ -111,7 +118,7 @@ class Repl(SerialTransport):
 
     def _reopen(self) -> None:
         """A port that the microcontroller itself provides is gone while it resets."""
-        self.serial.close()
+        close_port(self.serial)
         time.sleep(_KNOCK_EVERY_S)
         with suppress(SpikemeshError):
             self.serial = open_port(self.device_name, _BAUD, REPLY_WITHIN_S)
@@ -151,9 +158,7 @@ def open_repl(device: str) -> Iterator[Repl]:
     finally:
         is_restarted = repl.in_raw_repl
         repl.leave()
-        with suppress(OSError):
-            repl.close()
-        repl.serial.close()
+        repl.close()
         if is_restarted and not repl.is_pty:
             await_return(device)
 

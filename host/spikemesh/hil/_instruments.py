@@ -2,7 +2,7 @@
 
 from spikemesh._eeg.text import one_line
 from spikemesh._errors import SpikemeshError
-from spikemesh._flashing.ports import open_port
+from spikemesh._flashing.ports import close_port, open_port
 
 _REPLY_WITHIN_S = 10.0
 _LCUS_START = 0xA0
@@ -20,7 +20,7 @@ class RelayBoard:
         self._serial.flush()
 
     def close(self) -> None:
-        self._serial.close()
+        close_port(self._serial)
 
 
 class ScpiGenerator:
@@ -32,7 +32,7 @@ class ScpiGenerator:
             self.name = self._ask("*IDN?")
             self._tell("*RST", "*CLS", "OUTP:LOAD INF", "VOLT:UNIT VPP")
         except SpikemeshError:
-            self._serial.close()
+            close_port(self._serial)
             raise
 
     def sine(self, frequency_hz: float, peak_v: float, offset_v: float) -> None:
@@ -43,7 +43,7 @@ class ScpiGenerator:
         self._tell("OUTP OFF")
 
     def close(self) -> None:
-        self._serial.close()
+        close_port(self._serial)
 
     def _tell(self, *commands: str) -> None:
         for command in commands:
