@@ -2,10 +2,12 @@ import json
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 import serial
 
+from spikemesh._errors import SpikemeshError
 from spikemesh._rig.setup import UnitSetup
 from spikemesh._rig.usb.bench import VirtualBench, VirtualBoard
 
@@ -45,6 +47,24 @@ def test_a_board_that_resets_on_open_drops_two_seconds_of_input():
             assert b"42" not in answer_after(1.8)
             assert b"42" in answer_after(0.2)
         assert len(bench.ports[0].unit.boots) == 2
+
+
+def test_an_error_while_serving_in_the_background_reaches_the_benchs_user(monkeypatch):
+    serving = []
+
+    def fail(**_):
+        serving.append(threading.current_thread())
+        has_failed.set()
+        raise SpikemeshError("the cause")
+
+    bench, has_failed = VirtualBench([]), threading.Event()
+    monkeypatch.setattr(bench, "serve_a_moment", fail)
+    with pytest.raises(SpikemeshError, match="the cause"), bench:
+        bench.serve_in_background()
+        has_failed.wait()
+        serving[0].join()
+        with pytest.raises(SpikemeshError, match="the cause"), bench.held():
+            pass
 
 
 @pytest.mark.parametrize(

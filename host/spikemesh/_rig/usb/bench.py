@@ -35,6 +35,7 @@ class VirtualBench:
         self.ports: list[BoardPort] = []
         self._instruments: list[VirtualRelayBoard | VirtualGenerator] = []
         self._turn = threading.Lock()
+        self._failure: Exception | None = None
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bench-")))
             setups = [_setup(board, folder / str(number)) for number, board in enumerate(boards)]
@@ -83,15 +84,22 @@ class VirtualBench:
                 rig.wait(_AWAITED_STEP_S if self._is_awaited() else waited_s)
 
     def serve_in_background(self) -> None:
-        """For tests, which let time pass themselves when they are not using a board's port."""
+        """For tests, which let time pass themselves when they are not using a board's port.
+
+        An error that ends the serving is raised by every later `held`, and on leaving the bench.
+        """
         stop = threading.Event()
 
         def serve() -> None:
-            while not stop.is_set():
-                self.serve_a_moment(idle_time_passes=False)
+            try:
+                while not stop.is_set():
+                    self.serve_a_moment(idle_time_passes=False)
+            except Exception as error:
+                self._failure = error
 
         thread = threading.Thread(target=serve, name="virtual bench", daemon=True)
         thread.start()
+        self._resources.callback(self._raise_failure)
         self._resources.callback(thread.join)
         self._resources.callback(stop.set)
 
@@ -99,6 +107,7 @@ class VirtualBench:
     def held(self) -> Iterator[Rig]:
         """The rig, for this thread alone, after all that was written to a port has reached it."""
         with self._turn:
+            self._raise_failure()
             for device in (*self.ports, *self._instruments):
                 device.serve()
             yield self._rig
@@ -108,6 +117,10 @@ class VirtualBench:
 
     def __exit__(self, *exception: object) -> None:
         self._resources.close()
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
 
     def _is_awaited(self) -> bool:
         return any(port.is_awaited for port in self.ports)
