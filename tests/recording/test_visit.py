@@ -1,5 +1,8 @@
 from dataclasses import replace
 
+import numpy as np
+
+from spikemesh._rig.setup import UnitSetup
 from spikemesh_protocol import Clock, Download
 
 
@@ -17,3 +20,20 @@ def test_a_clock_answer_with_a_wrong_stamp_is_left_out(scene, monkeypatch):
     home.record(20)
     assert not wrong_us
     home.check_whole(20)
+
+
+def test_two_units_on_the_slowest_link_agree_within_a_millisecond_in_one_minute(scene):
+    home = scene(*(UnitSetup(crystal_ppm=ppm, connection_interval_s=0.05) for ppm in (-49, 49)))
+    home.record(60)
+    recording, times_s = home.check_whole(60), np.arange(0.5, 60)
+    first_s, second_s = (home.audit.clock_errors_s(recording, site, times_s) for site in (0, 1))
+    assert np.abs(first_s - second_s).max() < 0.001
+
+
+def test_polls_thin_out_as_a_boot_is_known_and_are_dense_again_after_a_reboot(scene, monkeypatch):
+    home, poll, polled_s = scene(), Download.poll, []
+    monkeypatch.setattr(Download, "poll", lambda it: polled_s.append(home.rig.now_s) or poll(it))
+    home.at(200, home.unit.reboot)
+    home.record(240)
+    young, _, known, _, rebooted = np.histogram(polled_s, [20, 40, 180, 200, 220, 240])[0]
+    assert min(young, rebooted) > 2 * known

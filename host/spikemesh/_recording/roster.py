@@ -1,7 +1,7 @@
 """Which unit is worn at which site, and which are still owed a visit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spikemesh._errors import SpikemeshError
@@ -27,6 +27,8 @@ class Member:
     is_busy: bool = False
     is_settled: bool = False
     """Its signal is flowing, and its clock is known."""
+    first_seen_s: dict[int, float] = field(default_factory=dict)
+    """When this recorder first reached each of its boots."""
     next_try_s: float = 0.0
     pause_s: float = _FIRST_PAUSE_S
 

@@ -33,11 +33,12 @@ _ANSWER_WAIT_S = 0.3
 _FITTING_AGAIN_S = 8.0
 _SETTLING_FRAMES = 3
 
-# The error of a clock falls with the number of exchanges, so a connection begins with many.
-_BURST_EXCHANGES = 30
+# The error of a clock falls with the number of exchanges, and is worst at either end of them. So a
+# connection begins with many, a recording ends with many, and a boot is polled less as it is known.
+_OPENING_EXCHANGES = 30
+_CLOSING_EXCHANGES = 60
 _BURST_PAUSE_S = 0.04
-_EARLY_S = 300.0
-_EARLY_PAUSE_S = 0.4
+_PAUSES_IN_TIME_KNOWN = 800
 _BEHIND_PAUSE_S = 0.1
 _USUAL_PAUSE_S = 0.9
 
@@ -58,6 +59,7 @@ class Visit:
         self._answer = asyncio.Event()
         self._last_exchange: Exchange | None = None
         self._exchanges = self._live_frames = self._newest_sequence = 0
+        self._exchanges_wanted = _OPENING_EXCHANGES
         self._is_stopped = False
         self._download = Download(link.session, link.status)
 
@@ -75,6 +77,7 @@ class Visit:
             Connection(self._began_s, member.unit.id, link.rssi_dbm, link.status.firmware)
         )
         member.update(connected=True, was_heard=True, rssi_dbm=link.rssi_dbm, refusal=None)
+        member.first_seen_s.setdefault(link.status.boot, self._began_s)
         self._note_status(link.status)
         if not self._should_stop:
             await self._start()
@@ -82,7 +85,7 @@ class Visit:
             await self._steer()
             is_empty = self._is_stopped and self._download.acknowledged >= link.status.next_sequence
             was_answered = await self._poll()
-            if is_empty and was_answered:
+            if is_empty and was_answered and self._exchanges >= self._exchanges_wanted:
                 self._hand_in()
                 return
             await link.wait(self._pause_s() * self._rng.uniform(0, 2))
@@ -119,6 +122,7 @@ class Visit:
                 await link.request(Session.stop)
                 self._note_status(link.status)
                 self._is_stopped = True
+                self._exchanges_wanted = self._exchanges + _CLOSING_EXCHANGES
         elif link.status.state == State.STOPPED:
             await self._start()
         elif self._needs_fitting(now_s):
@@ -157,12 +161,12 @@ class Visit:
 
     def _pause_s(self) -> float:
         """On average. The real pause is random, so that polls meet connection events anyhow."""
-        if self._exchanges < _BURST_EXCHANGES:
+        if self._exchanges < self._exchanges_wanted:
             return _BURST_PAUSE_S
-        if self._download.is_behind or self._is_stopped:
-            return _BEHIND_PAUSE_S
-        is_early = self._answered_s - self._clock.opened_s < _EARLY_S
-        return _EARLY_PAUSE_S if is_early else _USUAL_PAUSE_S
+        is_busy = self._download.is_behind or self._is_stopped
+        known_s = self._answered_s - self._member.first_seen_s[self._link.status.boot]
+        pause_s = max(known_s / _PAUSES_IN_TIME_KNOWN, _BURST_PAUSE_S)
+        return min(pause_s, _BEHIND_PAUSE_S if is_busy else _USUAL_PAUSE_S)
 
     def _hand_in(self) -> None:
         self._intake.batch.collected_units.append(self._member.unit.id)
@@ -224,7 +228,7 @@ class Visit:
             self._intake.batch.exchanges.append(exchange)
             self._exchanges += 1
         self._last_exchange = exchange
-        if self._exchanges >= _BURST_EXCHANGES:
+        if self._exchanges >= _OPENING_EXCHANGES:
             member.forgive()
             member.is_settled = self._live_frames >= _SETTLING_FRAMES
 
