@@ -49,23 +49,22 @@ def command(
     else:
         print(
             f"No part of {source.name} could be judged, so the spike rate is not known. The units' "
-            "signals are missing, flat or far noisier than the clinic's. Check that it is this "
-            "patient's EEG, and with `spikemesh info` that its unit of measure is right."
+            "signals are missing, flat, off the skin or far noisier than the clinic's. Check that "
+            "it is this patient's EEG, and with `spikemesh info` that its unit of measure is right."
         )
     print(f"Wrote {output}")
 
 
 def _print_rates(found: "Detections", kind_count: int) -> None:
     from spikemesh._pages import words
-    from spikemesh._spikes.detections import spell_duration
 
     kinds = found.spikes().kinds.tolist()
     print(
-        f"Spikes: {len(kinds)} in {spell_duration(found.judged_s)}, "
+        f"Spikes: {len(kinds)} in {words.duration(found.judged_s)}, "
         f"or {words.figure(len(kinds) / found.judged_s * 3600)} per hour."
     )
     if kind_count > 1:
         counts = (f"{kinds.count(kind)} of kind {kind + 1}" for kind in range(kind_count))
         print(f"By kind: {', '.join(counts)}.")
     if (unjudged_s := found.duration_s - found.judged_s) >= 1:
-        print(f"Not judged, and left out of that rate: {spell_duration(unjudged_s)}.")
+        print(f"Not judged, and left out of that rate: {words.duration(unjudged_s)}.")

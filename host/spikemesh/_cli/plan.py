@@ -86,6 +86,7 @@ def command(
 ) -> None:
     """Place one person's units, and train their detector."""
     from spikemesh._eeg.marks import read_marks
+    from spikemesh._eeg.names import split_names
     from spikemesh._eeg.open import open_eeg
     from spikemesh._eeg.positions import locate
     from spikemesh._placement.plan_files import PLAN_FILE
@@ -98,11 +99,10 @@ def command(
         _finish(_relearnt(earlier, eegs), output)
         return
 
-    fixed = tuple(_pair(text) for text in _listed(pair))
+    fixed = _pairs(pair or [])
     count = units if units is not None else len(fixed) or PlanOptions.units
-    options = PlanOptions(
-        count, distance, method, false_rate, _listed(avoid), _listed(allow), below_hairline, fixed
-    )
+    sites = split_names(avoid), split_names(allow)
+    options = PlanOptions(count, distance, method, false_rate, *sites, below_hairline, fixed)
     if marks and len(marks) != len(eegs):
         raise SpikemeshError(
             f"There are {len(eegs)} EEG files and {len(marks)} files of marks. Give --marks once "
@@ -164,10 +164,10 @@ def _finish(plan: "Plan", output: Path) -> None:
     print(f"Wrote {output}. The placement sheet is {sheet}")
 
 
-def _listed(texts: list[str] | None) -> tuple[str, ...]:
-    """Each use of an option may hold several entries, with commas between them."""
-    entries = (entry.strip() for text in texts or () for entry in re.split("[,;]", text))
-    return tuple(filter(None, entries))
+def _pairs(texts: list[str]) -> tuple[tuple[str, str], ...]:
+    """Each use of the option may hold several, with commas between them."""
+    entries = (entry.strip() for text in texts for entry in re.split("[,;]", text))
+    return tuple(map(_pair, filter(None, entries)))
 
 
 def _pair(text: str) -> tuple[str, str]:

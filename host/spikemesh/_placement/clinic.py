@@ -12,12 +12,12 @@ from spikemesh._eeg.head import Head
 from spikemesh._eeg.names import listed
 from spikemesh._eeg.source import EegSource, Floats, Pair
 from spikemesh._errors import SpikemeshError
+from spikemesh._pages import words
 from spikemesh._placement.bad_electrodes import bad_electrodes
 from spikemesh._placement.reading import join_length, places_in, read_spans, spans_to_read
 from spikemesh._progress import Progress
 from spikemesh._spikes.background import whole_windows
 from spikemesh._spikes.band import RATE_HZ, BandPassed, Signals
-from spikemesh._spikes.detections import spell_duration
 from spikemesh._spikes.paper.training import FEWEST_MARKS
 from spikemesh._spikes.spectra import Mask, Samples
 from spikemesh._spikes.training import to_average
@@ -205,7 +205,7 @@ def _notes(
         notes.append(f"Not in every recording, so not used: {listed(unshared)}.")
     if len(usable) < sum(int(each.source.duration_s * RATE_HZ) - 1 for each in recordings):
         notes.append(
-            f"The EEG is long, so {spell_duration(len(usable) / RATE_HZ)} of it were learnt "
+            f"The EEG is long, so {words.duration(len(usable) / RATE_HZ)} of it were learnt "
             "from, taken around the marks and all through it."
         )
     return notes

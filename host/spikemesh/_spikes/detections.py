@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spikemesh._eeg.source import Floats
+from spikemesh._pages import words
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -30,7 +31,7 @@ class Detections:
     unjudged_s: Floats = field(default_factory=lambda: np.empty((0, 2)))
     """Rows of (start, stop) in which too few units gave a signal to find spikes."""
     left_out: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    """Rows of (unit, start, stop) in which a unit was missing, railed or off the skin."""
+    """Rows of (unit, start, stop) in which a unit was missing, railed, off the skin or adrift."""
     reversed: Floats = field(default_factory=lambda: np.empty((0, 3)))
     """Rows of (unit, start, stop) in which a unit was taken to be worn the wrong way round."""
 
@@ -46,13 +47,13 @@ class Detections:
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the units, in sentences."""
         left_out = [
-            f"Unit {unit + 1} gave no usable signal for {spell_duration(seconds)}."
+            f"Unit {unit + 1} gave no usable signal for {words.duration(seconds)}."
             for unit, seconds in _totals(self.left_out, _NOTABLE_S)
         ]
         sure_s = min(_SURELY_REVERSED_S, self.duration_s / 3)
         turned = [
             f"Unit {unit + 1} seems to have been worn the wrong way round for "
-            f"{spell_duration(seconds)}. Detection allowed for that."
+            f"{words.duration(seconds)}. Detection allowed for that."
             for unit, seconds in _totals(self.reversed, sure_s)
         ]
         return (*left_out, *turned)
@@ -101,12 +102,6 @@ def join_detections(parts: Sequence[Detections]) -> Detections:
         left_out=_merged(stacked("left_out")),
         reversed=_merged(stacked("reversed")),
     )
-
-
-def spell_duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def _merged(rows: Floats) -> Floats:
