@@ -7,6 +7,7 @@ MAX_RATE_HZ = 50_000
 MAX_DAYS = 366
 MAX_MARKS = 1_000_000
 MAX_TABLE_MB = 100
+MAX_LOADED_MB = 1000
 
 
 def check_channel_count(name: str, count: int) -> None:

@@ -59,6 +59,22 @@ def open_eeg(
     return EegFile(path.name, stored, unit=unit, keep=keep)
 
 
+def read_stored(path: Path) -> StoredEeg:
+    """What a recording's own files hold, before any channel is chosen."""
+    return _read(_main_file(path))
+
+
+def files_of(path: Path) -> list[Path]:
+    """All the files of the recording that `path` stands for, so that none is written over."""
+    if not path.exists():
+        return []
+    main = _main_file(path)
+    if main.is_dir():
+        return list(main.iterdir())
+    suffixes = [other for other, mains in _MAIN_FILES.items() if main.suffix.lower() in mains]
+    return [main, *filter(None, (find_beside(main, main.stem + suffix) for suffix in suffixes))]
+
+
 def _main_file(path: Path) -> Path:
     if path.parent.suffix.lower() == ".mff":
         return path.parent

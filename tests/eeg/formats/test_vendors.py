@@ -1,6 +1,7 @@
 """Every format but EDF: against the values put in, or against MNE's reader."""
 
 import shutil
+import tracemalloc
 from datetime import UTC, datetime, timedelta
 
 import mffpy
@@ -8,11 +9,12 @@ import mne
 import numpy as np
 import pybv
 import pytest
+from eeglabio.raw import export_set
 from scipy.io import savemat
 
 from spikemesh._eeg.derive import bipolar, sites
 from spikemesh._eeg.marks import read_marks
-from spikemesh._eeg.open import open_eeg
+from spikemesh._eeg.open import files_of, open_eeg
 from spikemesh._eeg.positions import locate
 from spikemesh._errors import SpikemeshError
 from tests.eeg.made_files import (
@@ -84,6 +86,15 @@ class TestBrainVision:
         np.testing.assert_allclose(
             whole(bipolar(source, [("FCz", "T7")])), -noise(3, 1000, 20)[1:2], atol=1e-4
         )
+        assert read_marks(source).times_s.tolist() == [1, 3]
+
+    @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+    def test_names_in_capitals_and_a_header_saved_by_an_editor(self, header, encoding):
+        header.write_text(header.read_text("utf-8"), encoding, newline="\r\n")
+        for path in list(header.parent.iterdir()):
+            path.rename(path.with_name(f"B{path.suffix.upper()}"))
+        source = open_eeg(header.with_name("B.VHDR"))
+        np.testing.assert_allclose(whole(source), noise(3, 1000, 20)[:2], atol=1e-4)
         assert read_marks(source).times_s.tolist() == [1, 3]
 
     def test_a_new_segment_after_a_pause_moves_what_follows(self, header):
@@ -261,7 +272,53 @@ class TestEeglab:
         source = open_eeg(tmp_path / "a.fdt")
         np.testing.assert_allclose(whole(source), values[:, :300], rtol=1e-6)
         assert (sites(source), read_marks(source).times_s.tolist()) == (("T7", "F7", "Cz"), [1])
+        assert files_of(tmp_path / "a.fdt") == [tmp_path / "a.set", tmp_path / "a.fdt"]
         assert ["joined" in source.warnings[0], "cut short" in source.warnings[1]] == [True, True]
+
+    @pytest.mark.parametrize("form", ["v5", "v7.3"])
+    def test_one_file_is_read_in_blocks(self, tmp_path, form):
+        values = noise(19, 100_000, 20)
+        export_set(str(tmp_path / "a.set"), values * 1e-6, 100, list(TEN_TWENTY), fmt=form)
+        tracemalloc.start()
+        try:
+            block = open_eeg(tmp_path / "a.set").read(70_000, 70_500, [4, 0])
+            peak_bytes = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        np.testing.assert_allclose(block, values[[4, 0], 70_000:70_500], rtol=1e-6)
+        assert peak_bytes < (tmp_path / "a.set").stat().st_size / 2
+
+    @pytest.mark.parametrize(("nested", "compressed"), [(True, False), (False, True), (True, True)])
+    def test_older_forms_are_loaded_within_a_limit(self, tmp_path, monkeypatch, nested, compressed):
+        values = noise(2, 70_000, 20)
+        fields = {"data": values, "nbchan": 2, "pnts": 70_000, "srate": 100.0, "chanlocs": []}
+        savemat(
+            tmp_path / "a.set", {"EEG": fields} if nested else fields, do_compression=compressed
+        )
+        np.testing.assert_allclose(whole(open_eeg(tmp_path / "a.set")), values)
+        monkeypatch.setattr("spikemesh._eeg.formats.through_mne.MAX_LOADED_MB", 1)
+        with pytest.raises(SpikemeshError, match=r"more than 1 MB.*two files"):
+            open_eeg(tmp_path / "a.set")
+
+    def test_one_file_cut_short_has_lost_its_labels_and_is_refused(self, tmp_path):
+        export_set(str(tmp_path / "a.set"), noise(19, 1000, 20) * 1e-6, 100, list(TEN_TWENTY))
+        cut(tmp_path / "a.set", 100)
+        with pytest.raises(SpikemeshError, match="cut short"):
+            open_eeg(tmp_path / "a.set")
+
+    def test_mnes_advice_on_its_own_arguments_is_not_passed_on(self, tmp_path):
+        raw = mne.io.RawArray(
+            noise(19, 200, 20) * 1e-6,
+            mne.create_info(list(TEN_TWENTY), 100, "eeg"),
+            verbose="error",
+        )
+        raw.set_montage("colin27_1020").export(tmp_path / "a.set", verbose="error")
+        assert open_eeg(tmp_path / "a.set").warnings == ()
+
+    def test_a_real_one_file_set_agrees_with_mne(self, data):
+        path = data / "formats/mne-testing-data/test_raw_2021.set"
+        expected = mne.io.read_raw_eeglab(path, preload=True, verbose="error").get_data() * 1e6
+        np.testing.assert_allclose(whole(open_eeg(path)), expected)
 
 
 class TestFif:

@@ -1,6 +1,7 @@
 """BrainVision: MNE reads the samples. Markers, pauses, units and references are read here."""
 
 import re
+import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -40,14 +41,22 @@ def read_brainvision(path: Path) -> StoredEeg:
         data = require_beside(
             path, f"{path.stem}.eeg", PureWindowsPath(info["datafile"]).name, f"{path.stem}.dat"
         )
-        overrides = {"data_fname": data.resolve(), "marker_fname": False}
-        raw = mne.io.read_raw_brainvision(path, overrides=overrides)
+        raw = _raw(text, data)
         stored = stored_in(raw, path.name, _FORMAT, trust_types=False)
         _take_units_and_references(stored, raw, sections, text)
         _check_length(path, stored, info)
         _take_markers(path, stored, PureWindowsPath(info.get("markerfile", "")).name)
     stored.warnings += notes
     return stored
+
+
+def _raw(header: str, data: Path) -> mne.io.BaseRaw:
+    """From a copy of the header, as MNE takes neither `.VHDR` nor every editor's encoding."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "header.vhdr")
+        copy.write_text(re.sub(r"(?im)^codepage=.*", "Codepage=UTF-8", header), encoding="utf-8")
+        overrides = {"data_fname": data.resolve(), "marker_fname": False}
+        return mne.io.read_raw_brainvision(copy, overrides=overrides)
 
 
 def _refuse_what_mne_would_misread(info: dict[str, str]) -> None:

@@ -1,5 +1,6 @@
 """What an MNE Raw object stores, and the guard around MNE's readers."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -39,7 +40,7 @@ def reading_with_mne(name: str, format_name: str) -> Iterator[list[str]]:
         with reading(name, format_name):
             yield passed_on
     for text in dict.fromkeys(str(warning.message) for warning in caught):
-        if any(word in text for word in ("Omitted", "Could not", "not found", "No LOG", "tag")):
+        if re.search(r"Omitted|Could not|not found|No LOG|\btag", text):
             passed_on.append(f"{name}: {one_line(text)}")
 
 

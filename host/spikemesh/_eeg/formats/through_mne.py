@@ -12,18 +12,27 @@ from spikemesh._eeg.formats.from_mne import (
     reading_with_mne,
     stored_in,
 )
+from spikemesh._eeg.formats.matlab import Variable, variables_in
 from spikemesh._eeg.formats.stored import Layout, StoredEeg, require_beside, settings_in
-from spikemesh._eeg.limits import check_channel_count
+from spikemesh._eeg.limits import MAX_LOADED_MB, check_channel_count
 from spikemesh._eeg.names import standard_name
 from spikemesh._eeg.text import read_text
 from spikemesh._errors import SpikemeshError
 
 
 def read_eeglab(path: Path) -> StoredEeg:
+    if path.suffix != ".set":
+        raise SpikemeshError(f"Rename {path.name} to end in .set, and any data file in .fdt.")
     with reading_with_mne(path.name, "EEGLAB") as notes:
+        samples = _eeglab_samples(path)
         reference = _eeglab_reference(path)
         raw = mne.io.read_raw_eeglab(path)
         stored = stored_in(raw, path.name, "EEGLAB")
+        # MNE would load the samples of a one-file set whole, at the first read.
+        if samples and (columns := samples.columns):
+            if samples.shape != (len(raw.ch_names), raw.n_times):
+                raise ValueError("its samples are not as many as it says")
+            stored.read = lambda rows, start, stop: columns(start, stop)[list(rows)].astype(float)
     for signal in stored.signals:
         signal.reference = reference
     # MNE turns the electrodes to its own axes, but not the landmarks.
@@ -33,6 +42,19 @@ def read_eeglab(path: Path) -> StoredEeg:
         keep_whole_samples(stored, path.name, data.stat().st_size // (4 * len(stored.signals)))
     stored.warnings += notes
     return stored
+
+
+def _eeglab_samples(path: Path) -> Variable | None:
+    """The variable `data`, once all that must be loaded whole is seen to be within the limit."""
+    variables = variables_in(path.resolve())
+    whole = [each for name, each in variables.items() if name != "data" or not each.columns]
+    if sum(variable.byte_count for variable in whole) > MAX_LOADED_MB * 10**6:
+        raise SpikemeshError(
+            f"{path.name} is saved in a form that must be loaded whole, and it unpacks to more "
+            f"than {MAX_LOADED_MB} MB, the limit for that. Save it in EEGLAB as two files (.set "
+            "and .fdt), or export it as EDF."
+        )
+    return variables.get("data")
 
 
 def _eeglab_reference(path: Path) -> str:
