@@ -2,7 +2,7 @@ import pytest
 
 from spikemesh._eeg.formats.stored import StoredSignal
 from spikemesh._eeg.labels import choose_channels
-from spikemesh._eeg.names import find_electrode, is_numbered_cap
+from spikemesh._eeg.names import find_electrode, is_numbered_cap, split_names
 from spikemesh._errors import SpikemeshError
 from tests.eeg.made_files import TEN_TWENTY
 
@@ -38,11 +38,26 @@ def chosen(labels, keep=()):
         "EEG 12-13": "12-13",
         "E12-Ref": "E12",
         "1-A7": "A7",
+        "T7(T3)": "T7",
+        "T3(Av)": "T7",
+        "F3, Ref": "F3",
+        "F3(A2)": "F3-A2",
     }.items(),
 )
 def test_spellings(label, name):
     companion = ["Pz-Oz"] if "0" in label else []
     assert chosen([label, *companion])[0][0] == name
+
+
+@pytest.mark.parametrize("form", ["{} {}", "{:02}-{}", "Ch{}:{}-Ref", "EEG {}. {}"])
+def test_the_inputs_numbers_before_the_names_are_no_electrodes(form):
+    names = ["Fp1", "T7", "O1", "Cz", "ECG"]
+    assert chosen([form.format(*pair) for pair in enumerate(names, 1)])[0] == names[:4]
+
+
+def test_numbered_electrodes_keep_a_named_reference():
+    labels = [f"{number}-Cz" for number in range(1, 6)]
+    assert chosen(labels)[0] == labels
 
 
 @pytest.mark.parametrize(
@@ -113,3 +128,17 @@ def test_a_users_word_finds_its_electrode_or_the_nearest():
     assert find_electrode("t3", TEN_TWENTY) == "T7"
     with pytest.raises(SpikemeshError, match="Fp1"):
         find_electrode("Fp11", TEN_TWENTY)
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        (None, ()),
+        ("T7", ("T7",)),
+        (["T7,O1,", " Cz ; Pz"], ("T7", "O1", "Cz", "Pz")),
+        ("t3 cz  E12", ("t3", "cz", "E12")),
+        (["EEG 007, Vertex Reference", ""], ("EEG 007", "Vertex Reference")),
+    ],
+)
+def test_lists_of_names_as_people_type_them(given, expected):
+    assert split_names(given) == expected

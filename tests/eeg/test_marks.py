@@ -1,7 +1,9 @@
 from datetime import UTC, datetime, time, timedelta, timezone
 
 import mne
+import numpy as np
 import openpyxl
+import pybv
 import pytest
 
 from spikemesh._eeg.marks import read_marks
@@ -31,6 +33,8 @@ def read(tmp_path):
         "1,5\n62,25\n3400\n",
         "1.5, 62.25, 3400",
         "1.5 62.25 3400",
+        "[1.5, 62.25, 3400]",
+        "Page,Time\n1,1.5\n7,62.25\n341,3400",
         "1.5 s\n62.25 s\n3400 s",
         "1.5s,spike\n62.25s,spike\n3400s,spike",
         "# Spike times, in order\n1.5\n# time of a seizure below\n62.25\n3,400.0",
@@ -102,6 +106,35 @@ def test_annotations_saved_by_mne(tmp_path, suffix):
     assert read_marks(HOUR, path).times_s == pytest.approx(TIMES_S)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "file,onset\nC:\\eeg\\P1_day2.EDF,1.5\np1_day1.edf,9\np1_day2.edf,62.25",
+        "Patient,Time\np10,9\nP1,1.5\n,62.25\np2,20\n,30",
+        "subject,recording,onset\np1,p1_day2,1.5\np1,p1_day2,62.25\np1,p1_day3,9\np2,p2_day2,20",
+    ],
+)
+def test_a_table_of_several_recordings_gives_the_rows_of_this_one(read, text):
+    source = silent_source(seconds=100)
+    source.name = "p1_day2.edf"
+    marks = read(text, source)
+    assert marks.times_s.tolist() == [1.5, 62.25]
+    assert "only the rows of" in marks.warnings[0]
+
+
+def test_a_brainvision_marker_file(tmp_path):
+    events = [{"onset": 300, "description": "Spike", "type": "Comment"}]
+    pybv.write_brainvision(
+        data=np.zeros((1, 400)),
+        sfreq=200,
+        ch_names=["Cz"],
+        fname_base="a",
+        folder_out=tmp_path,
+        events=events,
+    )
+    assert read_marks(HOUR, tmp_path / "a.vmrk").times_s.tolist() == [1.5]
+
+
 def test_another_edf_files_annotations_are_moved_by_the_difference_in_start(tmp_path):
     path = make_edf(tmp_path / "notes.edf", notes=b"+2.2\x14Spike\x14\0")
     assert read_marks(HOUR, path).times_s == pytest.approx([1.5])
@@ -126,6 +159,8 @@ def test_another_edf_files_annotations_are_moved_by_the_difference_in_start(tmp_
         ("Minutes,Seconds\n1,2.25", "in several columns"),
         ("Time,ms\n23:05:11,200", "in several columns"),
         ("Clock time\n00:58:00", "starts at 2026-03-04 23:05:09"),
+        ("Epoch,Time\n1,1.5\n3,2.25\n114,0.5", "start again with each Epoch"),
+        ("Patient,Time\np1,1.5\np2,9", "more than one Patient \\(p1, p2\\)"),
         ("hello", "holds no times"),
         ("1\n" * 1_001_000, "more than 1,000,000"),
     ],
@@ -189,12 +224,12 @@ def test_a_time_in_utc_is_set_against_a_start_with_an_offset(read):
 
 SPIKES = (
     "Spike|XLSpike|ied|IEDs|Sharp Wave|sharp-wave F8|spike and wave|Polyspike|@Spike|spike_2|"
-    "SPK|Spike no. 3|SpikeGen|spike@@EEG F8"
+    "SPK|Spike no. 3|SpikeGen|spike@@EEG F8|Spike Fp1|IED_FP2-F8"
 )
 OTHERS = (
     "no spike|NoSpike|non-spike|Spike artefact|spike artifact|spike?|XLEvent|tied|"
     "Spike detection ON|ECG spike|wicket spikes|vertex sharp wave|Note: I felt a spike|"
-    "not an IED|spike-free"
+    "not an IED|spike-free|spike (FP)"
 )
 
 

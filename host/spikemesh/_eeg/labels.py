@@ -23,13 +23,15 @@ _NOT_EEG = {
     r"|unused|empty|seeg|ecog|meg",
 }
 _PREFIX = re.compile(r"^(?:(?:eeg|pol)[\s_:.-]*(?=[^\s_:.-])|\d-(?=[a-h]\d))", re.IGNORECASE)
-_SEPARATOR = re.compile(r"\s*[-–:_/]\s*|\s+")
+_INPUT_NUMBER = re.compile(r"^(ch(an(nel)?)? ?)?\d+[\s_:.)-]+", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[\s–:_/,(-]+")
 _COMMON_REFERENCE = re.compile(r"(ref(erence)?|rf|com|gnd|org|0v)?\d*", re.IGNORECASE)
 # These are electrodes on a numbered cap, but on a 10-20 one the amplifier's input or linked ears.
 _CLINIC_REFERENCE = re.compile(r"g2|r\d|[am]1[am]?2", re.IGNORECASE)
 _NUMBERED = re.compile(r"[a-z]{0,4}\d+h?", re.IGNORECASE)
 _ZERO_FOR_O = re.compile(r"^(P?)0(?=[1-9z]$)", re.IGNORECASE)
 _WHOLE_MONTAGE = 8
+_FEWEST_NUMBERED = 4
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ def _bare(label: str) -> str:
 def _split(label: str) -> tuple[str, str]:
     """A label's electrode and reference, as they are spelled."""
     bare = _bare(label)
-    first, *rest = _SEPARATOR.split(re.sub(r"[.()]", "", bare))
+    first, *rest = _SEPARATOR.split(re.sub(r"[.)]|^\(", "", bare))
     if standard_name(first) or _NUMBERED.fullmatch(first) or _ZERO_FOR_O.match(first):
         if len(rest) > 1 and rest[-1].isdigit():
             rest.pop()  # The number with which an exporter told repeated labels apart.
@@ -93,8 +95,18 @@ def _split(label: str) -> tuple[str, str]:
     return bare, ""
 
 
+def _without_input_numbers(labels: list[str]) -> list[str]:
+    """`1 Fp1` and `Ch2:Fp2` count the inputs, but `1-Cz` and `2-Cz` name a reference."""
+    numbered = [
+        _INPUT_NUMBER.sub("", bare) for bare in map(_bare, labels) if _INPUT_NUMBER.match(bare)
+    ]
+    if len({standard_name(_split(rest)[0]) for rest in numbered} - {None}) < _FEWEST_NUMBERED:
+        return labels
+    return [_INPUT_NUMBER.sub("", _bare(label)) for label in labels]
+
+
 def _read_labels(signals: Sequence[StoredSignal]) -> list[_Reading]:
-    parts = [_split(signal.label) for signal in signals]
+    parts = [_split(label) for label in _without_input_numbers([s.label for s in signals])]
     words = [word for part in parts for word in part]
     is_clinical = not is_numbered_cap(words) and any(map(standard_name, words))
     counts = Counter(words)

@@ -12,8 +12,9 @@ _SPIKE = re.compile(
 )
 # Denials and doubts, artefacts, normal variants with spiky names, and a detector's own log.
 _NOT_A_SPIKE = re.compile(
-    r"\?|\b(no(?! \d)|not|non|none|never|without|w o|isn t|free|absent|false|fp|fake|bad|wrong"
-    r"|kein\w*|nicht|ohne|geen|pas|sans|sin|ingen|ikke|reject\w*|delet\w*|exclud\w*|ignor\w*"
+    r"\?|\b(no(?! \d)|not|non|none|never|without|w o|isn t|free|absent|false|fake|bad|wrong"
+    r"|fp(?! [12]\b)|kein\w*|nicht|ohne|geen|pas|sans|sin|ingen|ikke"
+    r"|reject\w*|delet\w*|exclud\w*|ignor\w*"
     r"|possibl\w|maybe|doubt\w*|questionable|uncertain|unsure|unlikely|suspect\w*|candidate|like"
     r"|art[ie]fa[ck]t\w*|art|noise|pop|muscle|emg|e[ck]g|eog|blink|rectus|movement"
     r"|benign|wicket|vertex sharp|small sharp|lambda|posts|14 (and )?6|phantom"

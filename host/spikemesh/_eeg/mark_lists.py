@@ -21,7 +21,7 @@ def is_word(cell: str) -> bool:
 
 def as_times_and_words(table: Table) -> Table:
     """The same marks in two columns. A short title, which may name the unit, heads the first."""
-    rows = [_with_units_joined(row) for row in table.rows]
+    rows = [_with_units_joined(_without_brackets(row)) for row in table.rows]
     titles = _titles(rows)
     rows = rows[len(titles) :]
     if titles and not rows:
@@ -51,6 +51,14 @@ def _titles(rows: Sequence[Row]) -> list[Row]:
     is_time_first = 2 * sum(is_time(row.cells[0]) for row in rows) > len(rows)
     width = 1 if is_time_first else None
     return list(takewhile(lambda row: not any(map(is_time, row.cells[:width])), rows))
+
+
+def _without_brackets(row: Row) -> Row:
+    """Python and MATLAB print a list as `[1.5, 2.5]`."""
+    bare = (cell.strip("[] ") for cell in row.cells)
+    return Row(
+        row.line, tuple(b if is_time(b) else c for b, c in zip(bare, row.cells, strict=True))
+    )
 
 
 def _with_units_joined(row: Row) -> Row:

@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from itertools import accumulate, pairwise
+from pathlib import Path, PureWindowsPath
 
 from spikemesh._eeg.mark_labels import mentions_spike
 from spikemesh._eeg.mark_lists import as_times_and_words, is_word
 from spikemesh._eeg.mark_times import TimeColumn
+from spikemesh._eeg.names import listed
 from spikemesh._eeg.numbers import parse_number
 from spikemesh._eeg.tables import Row, Table, header_key, read_table
 from spikemesh._errors import SpikemeshError
@@ -28,6 +30,10 @@ _LABELS = (
     *("event", "description", "text", "marker", "class", "category", "name", "value"),
 )
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
+_OWNERS = (
+    *("file", "filename", "file name", "recording", "patient", "patient id", "subject"),
+    *("subject id", "participant", "participant id"),
+)
 _OBJECTIONS = {
     r"status|review(ed)?|verdict|decision|accept(ed)?|confirmed|valid|keep|include|spike|ied": (
         r"0|n|no|false|rejected|deleted|excluded|bad|art[ie]fact|no spike"
@@ -58,6 +64,28 @@ class MarkTable:
     def heading(self, column: int | None) -> str:
         return Row(0, self.table.header).cell(column)
 
+    def of_recording(self, name: str) -> "MarkTable":
+        """The rows about the EEG file `name`, if the table covers several files or people."""
+        table = self.table
+        for column in (c for heading in _OWNERS if (c := table.column(heading)) is not None):
+            # A name that is written once holds for the rows below it.
+            owners = list(accumulate((row.cell(column) for row in table.rows), lambda a, b: b or a))
+            if len(distinct := [owner for owner in dict.fromkeys(owners) if owner]) < 2:
+                continue
+            own = [owner for owner in distinct if _is_named(name, owner)]
+            if not own:
+                raise SpikemeshError(
+                    f"{table.name} has marks for more than one {self.heading(column)} "
+                    f"({listed(distinct, 4)}), and it is not plain which is {name}. Keep only "
+                    "its rows, or name it in a column `file`."
+                )
+            rows = tuple(row for row, owner in zip(table.rows, owners, strict=True) if owner in own)
+            note = (
+                f"Of {table.name}, only the rows of {self.heading(column)} {listed(own)} are read."
+            )
+            table = replace(table, rows=rows, warnings=(*table.warnings, note))
+        return replace(self, table=table)
+
     def objection(self, row: Row) -> str:
         """What a reviewer's column, such as `accepted` or `artefact`, says against a row."""
         for column, against in self._verdict_columns:
@@ -84,6 +112,13 @@ class MarkTable:
             cells = [f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
         lines = [row.line for row in rows]
         return TimeColumn(self.table.name, self.heading(self.time), lines, cells)
+
+
+def _is_named(file_name: str, owner: str) -> bool:
+    """Whether `owner` is that file, or the words with which its name starts."""
+    given = PureWindowsPath(owner)
+    words = header_key(given.stem if given.suffix[1:].isalpha() else given.name)
+    return bool(re.match(f"(sub )?{re.escape(words)}( |$)", header_key(file_name)))
 
 
 def read_mark_table(path: Path) -> MarkTable:
@@ -137,6 +172,14 @@ def _refuse_split_times(table: Table, time: int) -> None:
         raise SpikemeshError(
             f"{table.name} has its times in several columns. Put them in one, as seconds or as "
             "hh:mm:ss.sss."
+        )
+    page = table.column("epoch", "page")
+    pages = ((parse_number(row.cell(page)), parse_number(row.cell(time))) for row in table.rows)
+    in_order = [(p, t) for p, t in pages if p is not None and t is not None]
+    if page is not None and any(a[1] > b[1] for a, b in pairwise(sorted(in_order))):
+        raise SpikemeshError(
+            f"The times in {table.name} start again with each {table.header[page]}. Give them "
+            "from the start of the recording."
         )
     for row in table.rows:
         extra = row.cells[len(table.header) :]

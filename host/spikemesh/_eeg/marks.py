@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from spikemesh._eeg.formats.edf import read_edf
 from spikemesh._eeg.formats.edf_header import is_edf
 from spikemesh._eeg.mark_labels import denies_spike, is_spike_label, matches, mentions_spike
 from spikemesh._eeg.mark_tables import MarkTable, read_mark_table
 from spikemesh._eeg.mark_times import check_unit, to_seconds
 from spikemesh._eeg.names import listed
 from spikemesh._eeg.numbers import parse_number
+from spikemesh._eeg.open import read_stored
 from spikemesh._eeg.source import Annotation, EegSource, Floats
 from spikemesh._eeg.tables import Row, header_key, is_missing
 from spikemesh._eeg.text import one_line, read_small
@@ -24,6 +24,7 @@ from spikemesh._errors import SpikemeshError
 # Persyst's setting for high specificity, which Dan and others (2022) trained on.
 _LEAST_PERCEPTION = 0.9
 _SAME_MARK_S = 0.001
+_EEG_SUFFIXES = (".vmrk", ".vhdr", ".set", ".lay", ".fif", ".mff")
 _WITHOUT_HOURS = re.compile(r"\d\d:\d\d[.,]\d")
 
 
@@ -52,18 +53,22 @@ def read_marks(
     unit = None if unit is None else check_unit(unit)
     if min_score is not None and not math.isfinite(min_score):
         raise SpikemeshError(f"--min-score must be a number, not {min_score}.")
-    if path is not None and not is_edf(read_small(Path(path), first=8)):
+    if path is not None and not _is_eeg_file(Path(path)):
         return _from_table(source, read_mark_table(Path(path)), labels, unit, min_score)
     if unit is not None or min_score is not None:
         raise SpikemeshError("--marks-unit and --min-score are for a table, given with --marks.")
     if path is None:
         return _from_annotations(source, source.name, source.annotations, labels)
-    return _from_annotations(source, Path(path).name, _edf_annotations(source, Path(path)), labels)
+    return _from_annotations(source, Path(path).name, _annotations_of(source, Path(path)), labels)
 
 
-def _edf_annotations(source: EegSource, path: Path) -> list[Annotation]:
-    """Those of another EDF+ file, moved by the difference between the two start times."""
-    stored, shift_s = read_edf(path), 0.0
+def _is_eeg_file(path: Path) -> bool:
+    return path.suffix.lower() in _EEG_SUFFIXES or is_edf(read_small(path, first=8))
+
+
+def _annotations_of(source: EegSource, path: Path) -> list[Annotation]:
+    """Those of another EEG file, moved by the difference between the two start times."""
+    stored, shift_s = read_stored(path), 0.0
     if stored.start is not None and source.start is not None:
         shift_s = (
             stored.start.replace(tzinfo=None) - source.start.replace(tzinfo=None)
@@ -89,13 +94,14 @@ def _from_table(
     unit: str | None,
     min_score: float | None,
 ) -> Marks:
+    marks = marks.of_recording(source.name)
     name, warnings = marks.table.name, list(marks.table.warnings)
     rows = _scored(marks, _labelled(marks, labels, warnings), min_score, warnings)
     if untimed := [str(row.line) for row in rows if is_missing(row.cell(marks.time))]:
         warnings.append(f"Left out of {name}, as they have no time: line {listed(untimed)}.")
     rows = [row for row in rows if not is_missing(row.cell(marks.time))]
     if not rows:
-        return Marks(np.empty(0), (*warnings, f"{name} holds no marks."), name)
+        return Marks(np.empty(0), (*warnings, f"{name} gives no marks."), name)
     column = marks.times(rows)
     times_s, how = to_seconds(column, source, unit)
     if source.start and not unit and all(map(_WITHOUT_HOURS.fullmatch, column.cells)):

@@ -58,6 +58,17 @@ def find_electrode(text: str, names: Collection[str]) -> str:
     )
 
 
+def split_names(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The names in a user's lists: `T7,O1`, `T7; O1` or `T7 O1`. `EEG 007` is one name."""
+    names: list[str] = []
+    for text in [given] if isinstance(given, str) else given or ():
+        for entry in re.split("[,;]", text):
+            words = entry.split()
+            is_list = all(standard_name(word) or re.search(r"\d$", word) for word in words)
+            names += words if is_list else [entry.strip()]
+    return tuple(names)
+
+
 def listed(names: Iterable[str], most: int = 8) -> str:
     """Names for a message, cut short if there are many."""
     every = list(names)
