@@ -7,7 +7,7 @@ from spikemesh._errors import SpikemeshError
 from spikemesh._qeeg.cleaning import rules
 from spikemesh._qeeg.cleaning.bands import WaveletBand
 from spikemesh._qeeg.cleaning.pipeline import CleaningOptions, clean
-from tests.qeeg.signals import everything, pink, source_of
+from tests.qeeg.signals import TEN_TWENTY, everything, pink, source_of
 
 NAMES = ["Fp1", "Fp2", "F3", "F4", "T7", "T8", "O1", "O2"]
 
@@ -98,6 +98,14 @@ def test_an_electrode_that_spoils_everything_is_named_and_can_be_left_out():
     with pytest.raises(SpikemeshError, match="Mostly on T7"):
         clean(source, CleaningOptions())
     assert len(clean(source, CleaningOptions(bad=["T3"])).eeg.channels) == 2
+
+
+def test_losing_much_to_the_trial_rule_names_the_remedy_and_blames_no_sound_electrode():
+    source = source_of(pink(np.random.default_rng(0), 19, 120, 200), TEN_TWENTY, 200)
+    (note,) = clean(source, CleaningOptions(ica=False)).notes
+    assert ("raise --deviations" in note, "Mostly on" in note) == (True, False)
+    relaxed = clean(source, CleaningOptions(deviations=8, ica=False))
+    assert sum(gap.duration_s for gap in relaxed.eeg.gaps) <= 4
 
 
 def test_too_much_eeg_is_refused_before_any_is_read():

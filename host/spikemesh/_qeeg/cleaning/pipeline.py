@@ -1,6 +1,5 @@
 """The cleaning steps in order. What is removed becomes a gap, so the rest keeps its time."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,6 +25,12 @@ _FEWEST_SECONDS = 10
 _FEWEST_ICA_CHANNELS = 4
 _OVER_THE_EYES = ("Fp1", "Fp2")
 _BLOCK = 12_000
+_MUCH = 0.25
+_FEW_CHANNELS = 3
+_TRIAL_REMEDY = (
+    "One deviant {} removes a trial from all, so this rule takes much even of clean EEG. "
+    "To keep more, raise --deviations: 8 removes mainly the large artefacts."
+)
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ def clean(
     work.filter(mains_hz)
     work.trim()
     work.keep_band(band)
-    work.reject_trials(work.signals, "a deviant trial")
+    work.reject_trials()
     components = work.remove_components(band) if options.ica else []
     prefilter = "HP:{:g}Hz LP:{:g}Hz N:{}Hz".format(*band.edges_hz, mains_hz)
     eeg = _Cleaned(source, work.channels, work.signals, work.removed, prefilter)
@@ -104,7 +109,11 @@ class _Work:
         self.removed: list[Gap] = []
         self.notes: list[str] = []
         self._kept = np.ones(resampled.sample_count, bool)
-        self._remove([np.isnan(row) for row in self.signals], "no signal")
+        self._remove(
+            [np.isnan(row) for row in self.signals],
+            "no signal",
+            "Export a part that has signal on every channel.",
+        )
 
     def stronger_mains(self) -> int:
         steps = np.nan_to_num(np.diff(self.signals[:, self._kept.argmax() :][:, :_BLOCK]))
@@ -122,20 +131,20 @@ class _Work:
     def trim(self) -> None:
         limit_uv, width = self._options.limit_uv, 2 * round(_TRIM_S * RATE_HZ) + 1
         around = [ndimage.maximum_filter1d(np.abs(row) > limit_uv, width) for row in self.signals]
-        self._remove([np.asarray(mask, bool) for mask in around], f"above {limit_uv:g} uV")
+        self._remove(
+            [np.asarray(mask, bool) for mask in around],
+            f"above {limit_uv:g} uV",
+            "Check the unit of measure, or raise --limit.",
+        )
 
     def keep_band(self, band: WaveletBand) -> None:
         for index, row in enumerate(self.signals):
             self._progress("Selecting the wavelet bands", index / len(self.signals))
             row[:] = between_gaps(row[None], band.keep)
 
-    def reject_trials(self, signals: Floats, reason: str) -> None:
-        """`signals` are the channels, or something that has no channel's name."""
-        length = round(self._options.trial_s * RATE_HZ)
-        deviant = [rules.deviant_trials(row, length, self._options.deviations) for row in signals]
-        if signals is not self.signals:
-            deviant = [np.any(deviant, axis=0)]
-        self._remove([np.repeat(trials, length)[: len(self._kept)] for trials in deviant], reason)
+    def reject_trials(self) -> None:
+        masks = [self._deviant(row) for row in self.signals]
+        self._remove(masks, "a deviant trial", _TRIAL_REMEDY.format("channel"))
 
     def remove_components(self, band: WaveletBand) -> list[RemovedComponent]:
         if len(self.channels) < _FEWEST_ICA_CHANNELS:
@@ -166,31 +175,51 @@ class _Work:
                 f"No independent component of {self._name} looks like EEG. Check that it is "
                 "scalp EEG, or clean it without ICA."
             )
-        self.reject_trials(np.array(remaining), "a deviant trial in a component")
+        # Nothing is fitted after this, so little need be left.
+        masks = [np.any([self._deviant(activation) for activation in remaining], axis=0)]
+        remedy = _TRIAL_REMEDY.format("component")
+        self._remove(masks, "a deviant trial in a component", remedy, fewest_s=1)
         return removed
 
-    def _remove(self, masks: Sequence[NDArray[np.bool]], reason: str) -> None:
+    def _deviant(self, samples: Floats) -> NDArray[np.bool]:
+        length = round(self._options.trial_s * RATE_HZ)
+        trials = rules.deviant_trials(samples, length, self._options.deviations)
+        return np.repeat(trials, length)[: len(samples)]
+
+    def _remove(
+        self,
+        masks: Sequence[NDArray[np.bool]],
+        reason: str,
+        remedy: str,
+        fewest_s: float = _FEWEST_SECONDS,
+    ) -> None:
         """Remove what any mask condemns. There is one mask, or one for each channel."""
         condemned = np.any(masks, axis=0) & self._kept
-        blame = Counter[str]()
-        if len(masks) == len(self.channels) > 1:
-            for channel, mask in zip(self.channels, masks, strict=True):
-                blame[channel.name] = int((mask & self._kept).sum())
-        worst = listed(name for name, count in blame.most_common(3) if count)
-        advice = f" Mostly on {worst}: leave them out if they are bad." if worst else ""
-        if (self._kept & ~condemned).sum() < _FEWEST_SECONDS * RATE_HZ:
+        advice = f"{self._blame(masks, condemned)}{remedy}"
+        if (self._kept & ~condemned).sum() < fewest_s * RATE_HZ:
             raise SpikemeshError(
-                f"Under {_FEWEST_SECONDS} s of {self._name} is left after removing stretches "
-                f"marked {reason!r}.{advice} Check the unit of measure and the limit too."
+                f"Under {fewest_s:g} s of {self._name} is left after removing stretches "
+                f"marked {reason!r}. {advice}"
             )
-        if condemned.mean() > 0.25:
-            self.notes.append(f"{condemned.mean():.0%} of the time went as {reason!r}.{advice}")
+        if condemned.sum() > _MUCH * self._kept.sum():
+            self.notes.append(f"{condemned.mean():.0%} of the time went as {reason!r}. {advice}")
         self._kept &= ~condemned
         self.signals[:, condemned] = np.nan
         self.removed += [
             Gap(start / self._rate_hz, (stop - start) / self._rate_hz, reason)
             for start, stop in runs(condemned).tolist()
         ]
+
+    def _blame(self, masks: Sequence[NDArray[np.bool]], condemned: NDArray[np.bool]) -> str:
+        """Names the few channels, if there are such, without which most would have stayed."""
+        counts = np.array([(mask & condemned).sum() for mask in masks])
+        order = np.argsort(-counts, kind="stable").tolist()
+        for few in range(1, min(_FEW_CHANNELS, len(masks) // 2) + 1):
+            by_the_rest = np.any([masks[row] for row in order[few:]], axis=0) & condemned
+            if 2 * by_the_rest.sum() < condemned.sum():
+                worst = listed(self.channels[row].name for row in order[:few])
+                return f"Mostly on {worst}: if bad, leave that out with --bad. "
+        return ""
 
 
 class _Cleaned(DerivedSource):
