@@ -68,10 +68,24 @@ def test_clean_reports_what_it_removed_and_marks_it_in_place(cli, clinic, tmp_pa
     ],
 )
 def test_a_mistake_gets_one_message_and_no_output(cli, clinic, tmp_path, words):
-    outcome = cli(words[0], clinic, *words[1:], "-o", tmp_path / "out.edf", status=2)
+    output = tmp_path / ("out.html" if words[0] == "stroke" else "out.edf")
+    outcome = cli(words[0], clinic, *words[1:], "-o", output, status=2)
     assert outcome.stderr.startswith("Error: ")
     assert outcome.stderr.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("words", [("montage", "--to", "average"), ("clean",), ("export",)])
+def test_the_recording_in_a_bids_folder_is_not_written_over(cli, clinic, tmp_path, words):
+    (path := tmp_path / "sub-01_task-rest_eeg.edf").write_bytes(clinic.read_bytes())
+    assert "also an input" in cli(words[0], tmp_path, *words[1:], "-o", path, status=2).stderr
+    assert path.read_bytes() == clinic.read_bytes()
+
+
+def test_a_page_does_not_replace_a_data_file(cli, clinic, tmp_path):
+    (path := tmp_path / "clinic.eeg").write_text("samples")
+    assert "must end in .html" in cli("stroke", clinic, "-o", path, status=2).stderr
+    assert path.read_text() == "samples"
 
 
 def test_the_ready_plan_through_the_rig_gives_the_files_own_features(cli, tmp_path):

@@ -118,6 +118,15 @@ def test_a_cap_without_positions_is_exported_with_a_warning(cli, tmp_path):
     assert list(tmp_path.rglob("*electrodes.tsv")) == []
 
 
+def test_another_file_of_the_same_name_and_start_does_not_replace_an_export(cli, tmp_path):
+    words = ["export", tmp_path / "a.edf", "--bids", tmp_path / "bids", "--subject", "01"]
+    make_edf(tmp_path / "a.edf")
+    cli(*words)
+    cli(*words)
+    make_edf(tmp_path / "a.edf", unit=b"nV")
+    assert "already holds other data" in cli(*words, status=2).stderr
+
+
 def test_only_an_export_of_the_same_source_is_replaced(cli, root, recording, tmp_path):
     cli("export", recording, "--daily", "--bids", root, "--subject", "01")
     assert [path.name[-14:] for path in sorted(root.rglob("*.edf"))] == [

@@ -21,7 +21,11 @@ from spikemesh._pages import words
     ],
 )
 def test_duration(seconds, expected):
-    assert words.duration(seconds).replace("\xa0", " ") == expected
+    assert words.duration(seconds) == expected
+
+
+def test_a_line_may_end_between_units_but_not_before_one():
+    assert words.unbroken("3 h 5 min") == "3\xa0h 5\xa0min"
 
 
 def test_percent_never_rounds_to_all_or_none():

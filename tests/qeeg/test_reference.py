@@ -83,6 +83,13 @@ def test_a_bipolar_file_gives_the_average_of_its_electrodes():
     np.testing.assert_allclose(everything(montage(chain, "average")), expected)
 
 
+def test_electrodes_that_no_channel_joins_to_the_rest_are_named():
+    pairs = [("Fp1", "F7"), ("F7", "T7"), ("Fz", "Cz")]
+    derived = remontage(bipolar(source_of(SCALP, TEN_TWENTY), pairs), "average", Head.standard)
+    assert {channel.electrode for channel in derived.channels} == {"Fp1", "F7", "T7"}
+    assert derived.warnings[0].endswith("joins them to the rest: Fz, Cz.")
+
+
 def test_a_gap_reaches_only_the_channels_that_use_it():
     data = SCALP.copy()
     data[ROW["O1"], 256:512] = np.nan

@@ -8,6 +8,7 @@ from pathlib import Path
 from mne.io import BaseRaw
 
 from spikemesh._eeg.mne_raw import from_raw
+from spikemesh._eeg.open import files_of
 from spikemesh._eeg.source import EegSource
 from spikemesh._errors import SpikemeshError, SpikemeshWarning
 from spikemesh._export.any_source import open_any
@@ -37,14 +38,9 @@ def as_text(path: PathLike | None) -> str | None:
     return None if path is None else os.fspath(path)
 
 
-def path_of(eeg: Eeg) -> Path | None:
-    path = next(iter(eeg.filenames), None) if isinstance(eeg, BaseRaw) else eeg
-    return None if path is None else Path(path)
-
-
-def names(given: str | Iterable[str]) -> tuple[str, ...]:
-    """One name stands for a list of one, not for its letters."""
-    return (given,) if isinstance(given, str) else tuple(given)
+def files_behind(eeg: Eeg) -> list[Path]:
+    paths = filter(None, eeg.filenames) if isinstance(eeg, BaseRaw) else [eeg]
+    return [file for path in paths for file in files_of(Path(path))]
 
 
 def warn(messages: Iterable[str], depth: int = 1) -> None:

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spikemesh._api.inputs import Eeg, PathLike, as_text, names, opened, warn
+from spikemesh._api.inputs import Eeg, PathLike, as_text, opened, warn
 from spikemesh._eeg.marks import read_marks
+from spikemesh._eeg.names import split_names
 from spikemesh._eeg.positions import locate
 from spikemesh._eeg.source import EegSource, Floats
 from spikemesh._errors import SpikemeshError
@@ -86,8 +87,8 @@ def plan(
         distance_cm=distance_cm,
         method=method,
         false_per_min=false_per_min,
-        avoid=names(avoid),
-        allow=names(allow),
+        avoid=split_names(avoid),
+        allow=split_names(allow),
         below_hairline=below_hairline,
         fixed=fixed,
     )

@@ -9,7 +9,7 @@ from typing import Literal
 
 from mne.io import BaseRaw
 
-from spikemesh._api.inputs import Eeg, PathLike, opened, path_of, warn
+from spikemesh._api.inputs import Eeg, PathLike, files_behind, opened, warn
 from spikemesh._api.planning import Plan, unwrapped
 from spikemesh._eeg.mne_raw import to_raw
 from spikemesh._errors import SpikemeshError
@@ -44,7 +44,7 @@ def record(
     else:
         from spikemesh._rig.simulate import simulate as play
 
-        check_not_an_input(target, path_of(simulate))
+        check_not_an_input(target, *files_behind(simulate))
         with opened(simulate, keep=inner.electrodes) as source:
             last = _run(
                 lambda watch: play(

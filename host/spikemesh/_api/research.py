@@ -5,9 +5,10 @@ from typing import Any
 
 from mne.io import BaseRaw
 
-from spikemesh._api.inputs import Eeg, PathLike, as_text, names, opened, warn
+from spikemesh._api.inputs import Eeg, PathLike, as_text, opened, warn
 from spikemesh._eeg.head import Head
 from spikemesh._eeg.mne_raw import to_raw
+from spikemesh._eeg.names import split_names
 from spikemesh._eeg.positions import locate
 from spikemesh._qeeg.cleaning import pipeline
 from spikemesh._qeeg.cleaning import summary as cleaning_summary
@@ -27,7 +28,9 @@ def montage(
             warn(found.warnings, depth=3)
             return found
 
-        return to_raw(remontage(source, to, head, bad=names(bad)))
+        derived = remontage(source, to, head, bad=split_names(bad))
+        warn(warning for warning in derived.warnings if warning not in source.warnings)
+        return to_raw(derived)
 
 
 def clean(
@@ -43,10 +46,11 @@ def clean(
 ) -> tuple[BaseRaw, dict[str, Any]]:
     """The cleaned EEG, and what was removed, as `spikemesh clean --json` prints it."""
     options = pipeline.CleaningOptions(
-        limit_uv, band_hz, mains_hz, trial_s, deviations, ica, names(bad)
+        limit_uv, band_hz, mains_hz, trial_s, deviations, ica, split_names(bad)
     )
     with opened(eeg) as source:
         cleaning = pipeline.clean(source, options)
+        warn(cleaning.notes)
         return to_raw(cleaning.eeg), cleaning_summary.as_data(cleaning)
 
 

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
-from spikemesh._api.inputs import Eeg, PathLike, opened, path_of, warn
+from spikemesh._api.inputs import Eeg, PathLike, files_behind, opened, warn
 from spikemesh._api.planning import Plan, unwrapped
 from spikemesh._export.export import export_edf
 from spikemesh._export.spikes import reviewed_spikes
@@ -76,7 +76,7 @@ def export(eeg: Eeg, path: PathLike, *, spikes: Spikes | None = None) -> None:
 
     Without `spikes`, a recording has those that were last detected in it.
     """
-    check_not_an_input(Path(path), path_of(eeg))
+    check_not_an_input(Path(path), *files_behind(eeg))
     with opened(eeg) as source:
         marked = reviewed_spikes(source, last_detections(source) if spikes is None else spikes._all)
         warn(export_edf(source, Path(path), marked).warnings)
@@ -84,9 +84,11 @@ def export(eeg: Eeg, path: PathLike, *, spikes: Spikes | None = None) -> None:
 
 def report(eeg: Eeg, plan: Plan | PathLike, path: PathLike) -> None:
     """Write the clinic's report as one HTML file."""
+    from spikemesh._pages.render import check_page_name
     from spikemesh._report.report import write_report
 
     inner = unwrapped(plan)
-    check_not_an_input(Path(path), path_of(eeg))
+    check_not_an_input(Path(path), *files_behind(eeg))
+    check_page_name(Path(path))
     with opened(eeg, keep=inner.electrodes) as source:
         write_report(source, inner, Path(path))

@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from spikemesh._cli.options import EegUnitOption, ElectrodesOption, SourceArgument
-from spikemesh._cli.research_options import BadOption, SignalsOutput, split_names
+from spikemesh._cli.options import BadOption, EegUnitOption, ElectrodesOption, SourceArgument
+from spikemesh._cli.research_options import SignalsOutput
 from spikemesh._cli.terminal import progress_shown, warn
 
 
@@ -32,6 +32,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Report as JSON.")] = False,
 ) -> None:
     """Remove artefacts with wavelets and ICA. This distorts spikes."""
+    from spikemesh._eeg.names import split_names
+    from spikemesh._eeg.open import files_of
     from spikemesh._export.any_source import open_any
     from spikemesh._export.edf import variant_of, write_edf
     from spikemesh._output import check_not_an_input
@@ -40,7 +42,7 @@ def command(
 
     options = CleaningOptions(limit, band, mains, trial, deviations, ica, split_names(bad))
     variant_of(output)
-    check_not_an_input(output, eeg)
+    check_not_an_input(output, *files_of(eeg))
     with open_any(eeg, electrodes=electrodes, unit=eeg_unit) as source:
         warn(source.warnings)
         with progress_shown() as progress:

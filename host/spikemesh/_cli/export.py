@@ -48,6 +48,7 @@ def command(
     eeg_unit: options.EegUnitOption = None,
 ) -> None:
     """Write EEG, spikes and diary as EDF+, BDF+ or BIDS."""
+    from spikemesh._eeg.open import files_of
     from spikemesh._export.any_source import open_any
     from spikemesh._export.bids import BidsTarget, export_bids, head_for
     from spikemesh._export.export import ExportOptions, export_edf, file_names
@@ -67,7 +68,7 @@ def command(
         # Mistakes are found before detection, which may take minutes.
         parts = choices.parts(source)
         for path in file_names(target, parts, daily) if isinstance(target, Path) else ():
-            check_not_an_input(path, eeg, spikes)
+            check_not_an_input(path, spikes, *files_of(eeg))
         with progress_shown() as progress:
             if found is None and planned and planned.detector:
                 found = detections_of(source, planned, progress)

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from spikemesh._cli.options import EegUnitOption, ElectrodesOption, SourceArgument
-from spikemesh._cli.research_options import BadOption, SignalsOutput, split_names
+from spikemesh._cli.options import BadOption, EegUnitOption, ElectrodesOption, SourceArgument
+from spikemesh._cli.research_options import SignalsOutput
 from spikemesh._cli.terminal import progress_shown, warn
 
 
@@ -24,13 +24,15 @@ def command(
 ) -> None:
     """Write EEG against another reference, or as sources."""
     from spikemesh._eeg.head import Head
+    from spikemesh._eeg.names import split_names
+    from spikemesh._eeg.open import files_of
     from spikemesh._eeg.positions import locate
     from spikemesh._export.any_source import open_any
     from spikemesh._export.edf import write_edf
     from spikemesh._output import check_not_an_input
     from spikemesh._qeeg.montages import remontage
 
-    check_not_an_input(output, eeg)
+    check_not_an_input(output, *files_of(eeg))
     with open_any(eeg, electrodes=electrodes, unit=eeg_unit) as source:
 
         def head() -> Head:
@@ -39,7 +41,7 @@ def command(
             return found
 
         derived = remontage(source, to, head, bad=split_names(bad))
-        warn(source.warnings)
+        warn(derived.warnings)
         with progress_shown() as progress:
             warnings = write_edf(derived, output, progress=progress)
     warn(warnings)

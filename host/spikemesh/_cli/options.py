@@ -32,6 +32,10 @@ EegUnitOption = Annotated[
         help="The unit that the EEG's values are really in, if its header is wrong.",
     ),
 ]
+BadOption = Annotated[
+    list[str] | None,
+    typer.Option("--bad", metavar="NAMES", help="Electrodes to leave out, as T7,O1."),
+]
 MarksOption = Annotated[
     Path | None,
     typer.Option(

@@ -22,19 +22,15 @@ def command(
     It detects the spikes first, unless `detect` or `review` already has.
     """
     from spikemesh._cli.terminal import progress_shown, warn
-    from spikemesh._errors import SpikemeshError
     from spikemesh._export.any_source import open_any
     from spikemesh._output import check_not_an_input
     from spikemesh._pages import words
+    from spikemesh._pages.render import check_page_name
     from spikemesh._placement.plan_files import load_plan
     from spikemesh._report.report import write_report
 
     check_not_an_input(output, recording)
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise SpikemeshError(
-            f"The report is a web page, so {output} must end in .html. "
-            "For a PDF, print it from a browser."
-        )
+    check_page_name(output)
     loaded = load_plan(plan)
     with open_any(recording, unit=eeg_unit, keep=loaded.electrodes) as source:
         warn(source.warnings)

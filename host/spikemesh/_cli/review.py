@@ -33,10 +33,7 @@ def command(
         Path | None, typer.Option("--marks", metavar="FILE", help="Marks to start from.")
     ] = None,
     electrodes: options.ElectrodesOption = None,
-    bad: Annotated[
-        str | None,
-        typer.Option(metavar="A,B", help="Electrodes to leave out of an EEG file's montages."),
-    ] = None,
+    bad: options.BadOption = None,
     eeg_unit: options.EegUnitOption = None,
     port: Annotated[int, typer.Option(help="The page's port. 0 is any free one.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
@@ -79,13 +76,15 @@ def command(
         _serve(review, output, port, browser)
 
 
-def _montages(source: "EegSource", electrodes: str | None, bad: str | None) -> "dict[str, Montage]":
+def _montages(
+    source: "EegSource", electrodes: str | None, bad: list[str] | None
+) -> "dict[str, Montage]":
     from spikemesh._eeg.derive import sites
-    from spikemesh._eeg.names import find_electrode
+    from spikemesh._eeg.names import find_electrode, split_names
     from spikemesh._eeg.positions import locate
     from spikemesh._web.montages import clinic_montages
 
-    left_out = [find_electrode(name, sites(source)) for name in bad.split(",")] if bad else []
+    left_out = [find_electrode(name, sites(source)) for name in split_names(bad)]
     try:
         head = locate(source, electrodes)
     except SpikemeshError as error:

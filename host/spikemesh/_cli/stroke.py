@@ -33,7 +33,10 @@ def command(
 
     options = StrokeOptions(start, duration, limit)
     if output is not None:
+        from spikemesh._pages.render import check_page_name
+
         check_not_an_input(output, eeg)
+        check_page_name(output)
     with open_any(eeg, unit=eeg_unit) as source:
         warn(source.warnings)
         with progress_shown() as progress:

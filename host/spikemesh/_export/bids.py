@@ -7,6 +7,7 @@ from contextlib import nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 
+from spikemesh._eeg.file import EegFile
 from spikemesh._eeg.formats.bids import read_json
 from spikemesh._eeg.head import Head
 from spikemesh._eeg.positions import locate
@@ -117,7 +118,8 @@ def _fingerprint(source: EegSource) -> str:
     """Tells one source from another, and says nothing about either."""
     facts = source.name, source.start and source.start.replace(microsecond=0), source.channels
     digest = hashlib.sha256(repr(facts).encode())
-    if source.start is None:
+    # Anonymised files share their start. A recording's first samples may change as it grows.
+    if source.start is None or isinstance(source, EegFile):
         digest.update(source.read(0, min(source.sample_count, 100)).tobytes())
     return digest.hexdigest()[:16]
 

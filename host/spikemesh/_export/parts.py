@@ -79,9 +79,10 @@ def parts_of(
         round(min(max(s, 0), source.duration_s) * source.rate_hz) for s in (start_s, end_s)
     )
     if first >= last:
+        since = f" from {source.start:%Y-%m-%d %H:%M:%S}" if source.start else ""
         raise SpikemeshError(
             f"From {start_s:.10g} s to {end_s:.10g} s there is nothing of {source.name}, which "
-            f"lasts {source.duration_s:.10g} s. Give a --start within it and a later --end."
+            f"lasts {source.duration_s:.10g} s{since}. Give a --start within it and a later --end."
         )
     edges = _midnights(source, first, last) if daily else []
     return [Part(source, *span, notes=notes) for span in pairwise([first, *edges, last])]

@@ -9,6 +9,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from spikemesh._errors import SpikemeshError
 from spikemesh._output import new_file
 from spikemesh._pages import words
 
@@ -18,6 +19,15 @@ _SHARED = "spikemesh._pages"
 def render(package: str, template: str, **values: Any) -> str:
     """Fill in a template from `package`'s `templates` folder, which may extend `page.html`."""
     return _environment(package).get_template(template).render(values)
+
+
+def check_page_name(path: Path) -> None:
+    """Before the work starts. It also keeps a page from replacing any EEG or marks."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise SpikemeshError(
+            f"The output is a web page, so {path} must end in .html. "
+            "For a PDF, print it from a browser."
+        )
 
 
 def write_page(path: Path, html: str, *, private: bool = False) -> None:
@@ -41,7 +51,7 @@ def _environment(package: str) -> Environment:
     )
     environment.filters.update(
         count=words.count,
-        duration=words.duration,
+        duration=lambda seconds: words.unbroken(words.duration(seconds)),
         figure=words.figure,
         listing=words.listing,
         percent=words.percent,

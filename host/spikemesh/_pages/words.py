@@ -1,6 +1,7 @@
 """Numbers and lists as people read them. Each is also a filter in the templates."""
 
 import math
+import re
 from collections.abc import Iterable
 
 UNKNOWN = "–"
@@ -33,16 +34,21 @@ def percent(part: float | None) -> str:
 def duration(seconds: float) -> str:
     """The two largest units that matter: `45 s`, `12 min`, `3 h 5 min`, `6 d 21 h`."""
     if 0 < seconds < 0.95:
-        return f"{seconds:.2g}{_SPACE}s"
+        return f"{seconds:.2g} s"
     if seconds < 119.5:
-        return f"{seconds:.0f}{_SPACE}s"
+        return f"{seconds:.0f} s"
     if seconds < 600:
         parts = zip(divmod(round(seconds), 60), ("min", "s"), strict=True)
     elif seconds < 48 * 3600:
         parts = zip(divmod(round(seconds / 60), 60), ("h", "min"), strict=True)
     else:
         parts = zip(divmod(round(seconds / 3600), 24), ("d", "h"), strict=True)
-    return " ".join(f"{number}{_SPACE}{unit}" for number, unit in parts if number)
+    return " ".join(f"{number} {unit}" for number, unit in parts if number)
+
+
+def unbroken(text: str) -> str:
+    """For a page: no line ends between a number and its unit."""
+    return re.sub(r"(?<=\d) ", _SPACE, text)
 
 
 def listing(items: Iterable[object]) -> str:

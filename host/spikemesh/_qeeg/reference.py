@@ -43,6 +43,17 @@ def recorded_sites(source: EegSource, without: Collection[str] = ()) -> list[str
     return [site for site in site_groups(source)[0] if site not in common and site not in without]
 
 
+def against_one_reference(source: EegSource) -> EegSource:
+    """The largest group of electrodes that bipolar channels connect, with a warning of the rest."""
+    against_one = referential(source)
+    if apart := [site for group in site_groups(source)[1:] for site in group]:
+        warning = (
+            f"Left out, as no channel of {source.name} joins them to the rest: {listed(apart)}."
+        )
+        against_one.warnings = (*source.warnings, warning)
+    return against_one
+
+
 def to_mean(
     source: EegSource,
     reference: Sequence[str],
@@ -51,7 +62,7 @@ def to_mean(
     without: Collection[str] = (),
 ) -> EegSource:
     """Each electrode minus the mean of `reference`, which the channels call `label`."""
-    against_one = referential(source)
+    against_one = against_one_reference(source)
     columns = [channel.electrode for channel in against_one.channels]
     if absent := [site for site in reference if site not in columns or site in without]:
         raise SpikemeshError(

@@ -5,12 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy import signal
 
-from spikemesh._eeg.derive import referential
 from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import Channel, DerivedSource, EegSource, Floats
 from spikemesh._errors import SpikemeshError
 from spikemesh._qeeg.mixing import Mixed
-from spikemesh._qeeg.reference import recorded_sites
+from spikemesh._qeeg.reference import against_one_reference, recorded_sites
 from spikemesh._qeeg.regions import FEWEST_ELECTRODES, REGIONS, spatial_filter
 
 PAGE_S = 10.0
@@ -49,7 +48,7 @@ def _regional_weights(
             f"A source montage needs {FEWEST_ELECTRODES} or more electrodes with positions and "
             f"one reference, and {source.name} has {len(placed)}. Choose a bipolar montage."
         )
-    against_one = referential(source)
+    against_one = against_one_reference(source)
     columns = [channel.electrode for channel in against_one.channels]
     weights = np.zeros((len(REGIONS), 3, len(columns)))
     weights[..., [columns.index(site) for site in placed]] = spatial_filter(
