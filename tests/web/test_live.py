@@ -11,6 +11,7 @@ from spikemesh._placement.plan import Plan
 from spikemesh._recording.live_signal import LiveSignal
 from spikemesh._recording.recording import open_recording
 from spikemesh._recording.synthetic import write_recording
+from spikemesh._report.plan_folder import save_plan
 from spikemesh._spikes.decisions import near
 from spikemesh._web.follower import Follower
 from spikemesh._web.live import live_page
@@ -137,7 +138,21 @@ def test_neither_a_taken_port_nor_a_browser_that_hangs_holds_up_the_recorder(sta
         assert stage.recorder.snapshot().time_s > 1
 
 
-def test_the_page_loads_no_heavy_library_into_the_recorder():
-    listing = "import sys, spikemesh._web.live; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
+ANSWER_ONCE = """
+import sys
+from pathlib import Path
+from spikemesh._placement.plan_files import load_plan
+from spikemesh._web.live import Follower, LiveSignal
+
+folder = Path(sys.argv[1])
+assert Follower(LiveSignal(folder / "home"), load_plan(folder / "plan").detector).latest()["spikes"]
+print(*sys.modules)
+"""
+
+
+def test_the_page_loads_no_heavy_library_into_the_recorder(tmp_path):
+    write_recording(tmp_path / "home", cases.home(), duration_s=30)
+    save_plan(cases.plan(), tmp_path / "plan")
+    command = [sys.executable, "-c", ANSWER_ONCE, tmp_path]
+    loaded = subprocess.check_output(command, text=True).split()
     assert not {"mne", "matplotlib", "sklearn", "bumble", "scipy.signal"} & set(loaded)

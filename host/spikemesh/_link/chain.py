@@ -8,11 +8,14 @@ released profile must never change. The firmware's copy is made by
     python -m spikemesh._link.chain > firmware/unit/coefficients.py
 """
 
+import runpy
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from spikemesh._errors import SpikemeshError
+from spikemesh._firmware_files import firmware_folder
 from spikemesh_protocol import CONVERSION_RATE_HZ, DECIMATION, Profile
 
 MAINS_HZ = (50, 60)
@@ -61,8 +64,12 @@ def _quantized(section: NDArray[np.float64]) -> tuple[int, int, int, int]:
 
 def sections(profile: Profile, mains_hz: int) -> NDArray[np.float64]:
     """The firmware's whole filter before decimation, as scipy's second-order sections (n, 6)."""
+    # The firmware's copy, as designing them again would import scipy.signal into the recorder.
+    chains = runpy.run_path(str(firmware_folder() / "unit" / "coefficients.py"))["CHAINS"]
+    if (profile, mains_hz) not in chains:
+        raise SpikemeshError(f"No unit filters mains of {mains_hz} Hz. The recording is damaged.")
     one = 2**COEFFICIENT_BITS
-    biquads = [(b0, b1, b0, one, a1, a2) for b0, b1, a1, a2 in coefficients(profile, mains_hz)]
+    biquads = [(b0, b1, b0, one, a1, a2) for b0, b1, a1, a2 in chains[profile, mains_hz][1:]]
     return np.vstack([[1, -1, 0, 1, -_OFFSET_POLE, 0], np.array(biquads) / one])
 
 

@@ -5,6 +5,7 @@ import { signals } from "./server.js";
 
 const FRAME_MS = 66;
 const CUSHION_S = 0.6; // signal arrives in pieces, and the paper should not stop between them
+const JUMP_S = 1; // after a hold-up, catching up smoothly would draw spikes late
 const SPIKE_S = 0.25;
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
@@ -37,7 +38,7 @@ export class LiveTraces {
     const { end } = this.#latest;
     const before = this.#edge;
     const behind = end - CUSHION_S - before;
-    const speed = Math.abs(behind) > 3 ? Infinity : 1 + behind / 3;
+    const speed = Math.abs(behind) > JUMP_S ? Infinity : 1 + behind / 3;
     this.#edge = Math.min(before + (speed * passed) / 1000, end);
     if (this.#edge !== before) [...this.#canvases].forEach(this.#draw);
   };
