@@ -109,7 +109,7 @@ def test_annotations_saved_by_mne(tmp_path, suffix):
 @pytest.mark.parametrize(
     "text",
     [
-        "file,onset\nC:\\eeg\\P1_day2.EDF,1.5\np1_day1.edf,9\np1_day2.edf,62.25",
+        "file,onset\nC:\\eeg\\P1_day2.EDF,1.5\np1_day1.edf,9\nC:\\eeg\\P1_day2.EDF,62.25",
         "Patient,Time\np10,9\nP1,1.5\n,62.25\np2,20\n,30",
         "subject,recording,onset\np1,p1_day2,1.5\np1,p1_day2,62.25\np1,p1_day3,9\np2,p2_day2,20",
     ],
@@ -120,6 +120,13 @@ def test_a_table_of_several_recordings_gives_the_rows_of_this_one(read, text):
     marks = read(text, source)
     assert marks.times_s.tolist() == [1.5, 62.25]
     assert "only the rows of" in marks.warnings[0]
+
+
+def test_rows_for_one_name_in_several_folders_are_refused(read):
+    source = silent_source(seconds=100)
+    source.name = "clinic.edf"
+    with pytest.raises(SpikemeshError, match="not plain which"):
+        read("file,onset\np1/clinic.edf,1.5\np2/clinic.edf,9", source)
 
 
 def test_a_brainvision_marker_file(tmp_path):

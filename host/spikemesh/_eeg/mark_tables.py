@@ -73,7 +73,7 @@ class MarkTable:
             if len(distinct := [owner for owner in dict.fromkeys(owners) if owner]) < 2:
                 continue
             own = [owner for owner in distinct if _is_named(name, owner)]
-            if not own:
+            if len(own) != 1:
                 raise SpikemeshError(
                     f"{table.name} has marks for more than one {self.heading(column)} "
                     f"({listed(distinct, 4)}), and it is not plain which is {name}. Keep only "
@@ -81,7 +81,7 @@ class MarkTable:
                 )
             rows = tuple(row for row, owner in zip(table.rows, owners, strict=True) if owner in own)
             note = (
-                f"Of {table.name}, only the rows of {self.heading(column)} {listed(own)} are read."
+                f"Of {table.name}, only the rows of {self.heading(column)} {own[0]} are read."
             )
             table = replace(table, rows=rows, warnings=(*table.warnings, note))
         return replace(self, table=table)
