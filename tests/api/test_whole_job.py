@@ -169,6 +169,13 @@ def test_marks_that_are_not_seconds_in_the_eeg_are_refused(demo, marks):
         spikemesh.plan(demo[0] / "clinic.edf", marks)
 
 
+def test_pairs_and_spikes_in_the_commands_forms_are_refused_by_name(tmp_path):
+    with pytest.raises(spikemesh.SpikemeshError, match="'P4' is not a pair"):
+        spikemesh.plan("clinic.edf", pairs=("P4", "C4"))
+    with pytest.raises(spikemesh.SpikemeshError, match="what `detect` returned"):
+        spikemesh.export("home.rec", tmp_path / "home.edf", spikes="spikes.tsv")
+
+
 def test_the_public_api_keeps_its_names_and_arguments():
     def arguments(name):
         return " ".join(inspect.signature(getattr(spikemesh, name)).parameters)

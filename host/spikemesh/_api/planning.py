@@ -81,7 +81,7 @@ def plan(
     `marks` are seconds from the EEG's first sample, or a file of them; None takes the EEG's own
     annotations. To pool several recordings of one person, give a list of each.
     """
-    fixed = tuple((first, second) for first, second in pairs)
+    fixed = tuple(map(_pair, pairs))
     options = PlanOptions(
         units=units if units is not None else len(fixed) or PlanOptions.units,
         distance_cm=distance_cm,
@@ -104,6 +104,12 @@ def plan(
 
 def unwrapped(given: Plan | PathLike) -> placement.Plan:
     return (given if isinstance(given, Plan) else load_plan(given))._inner
+
+
+def _pair(ends: Sequence[str]) -> tuple[str, str]:
+    if isinstance(ends, str) or len(ends) != 2:
+        raise SpikemeshError(f"{ends!r} is not a pair. Give `pairs` as [('T7', 'FT7'), ...].")
+    return ends[0], ends[1]
 
 
 def _pooled(eeg: Eeg | Sequence[Eeg], marks: Marks | Sequence[Marks]) -> list[tuple[Eeg, object]]:

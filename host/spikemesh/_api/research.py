@@ -50,7 +50,6 @@ def clean(
     )
     with opened(eeg) as source:
         cleaning = pipeline.clean(source, options)
-        warn(cleaning.notes)
         return to_raw(cleaning.eeg), cleaning_summary.as_data(cleaning)
 
 

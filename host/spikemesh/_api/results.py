@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from spikemesh._api.inputs import Eeg, PathLike, files_behind, opened, warn
 from spikemesh._api.planning import Plan, unwrapped
+from spikemesh._errors import SpikemeshError
 from spikemesh._export.export import export_edf
 from spikemesh._export.spikes import reviewed_spikes
 from spikemesh._output import check_not_an_input
@@ -76,6 +77,8 @@ def export(eeg: Eeg, path: PathLike, *, spikes: Spikes | None = None) -> None:
 
     Without `spikes`, a recording has those that were last detected in it.
     """
+    if not isinstance(spikes, Spikes | None):
+        raise SpikemeshError("`spikes` must be what `detect` returned, or None.")
     check_not_an_input(Path(path), *files_behind(eeg))
     with opened(eeg) as source:
         marked = reviewed_spikes(source, last_detections(source) if spikes is None else spikes._all)
