@@ -49,6 +49,12 @@ def test_a_discharge_every_second_is_not_taken_for_noise_or_a_heartbeat():
     assert tally(found_in(raw), peaks) == (1, 0)
 
 
+def test_runs_of_three_discharges_a_second_are_followed():
+    peaks = (np.arange(500, 11_000, 1500)[:, None] + 33 * np.arange(15)).ravel()
+    share, false = tally(found_in(units.add(units.background(120, 4), peaks, GAINS, 22)), peaks)
+    assert share > 0.9 and false == 0
+
+
 def test_twelve_pops_a_minute_keep_within_the_false_rate():
     raw, peaks = units.home()
     rng = np.random.default_rng(2)
@@ -74,6 +80,16 @@ def test_a_heartbeat_that_resembles_the_spike_is_learnt():
     unlearnt = replace(units.detector(), spikes_per_min=60.0)
     assert share > 0.9
     assert false < tally(found_in(raw, unlearnt), peaks)[1] / 3
+
+
+def test_a_heartbeat_that_only_now_and_then_stands_out_is_learnt_too():
+    raw, peaks = units.home(480)
+    beats = np.random.default_rng(0).normal(83, 4, 570).cumsum().astype(int)
+    units.add(raw, beats, GAINS * [1, 0.5, 1.3, 0.3], 13, -np.exp(-((T / 0.015) ** 2)))
+    share, false = tally(found_in(raw), peaks)
+    unlearnt = tally(found_in(raw, replace(units.detector(), spikes_per_min=60.0)), peaks)[1]
+    assert share > 0.97
+    assert false <= 8 < unlearnt / 2
 
 
 def test_a_home_that_is_noisier_than_the_clinic_gives_no_more_false_spikes():

@@ -13,12 +13,15 @@ from spikemesh._spikes.spectra import (
     TAPER_POWER,
     Mask,
     Spectra,
+    advance,
     power,
     transform,
 )
 
 HOP = 16
 """Frame n has its peak position at sample n * HOP."""
+SHIFTS = advance(np.arange(HOP) - HOP // 2)
+"""Factors (shift, bin) that bring each of a frame's own samples to its peak position."""
 PAST, FUTURE = 14, 3
 """The frames before and after a frame that judging it needs."""
 

@@ -60,18 +60,19 @@ class Windows:
         moved = self.spectra * advance(shifts)[..., None]
         return Windows(moved, self.inverse, self.present), shifts
 
-    def log_ratio(self, models: Spectra) -> Floats:
+    def log_ratio(self, models: Spectra, largest: float = np.inf) -> Floats:
         """log p(window | shape + noise) - log p(window | noise), for `with_variations` models.
 
         The noise is Student's t, so what the shape leaves unexplained counts against it. The
-        variations are Gaussian and are integrated out, by the Woodbury identity.
+        variations are Gaussian and are integrated out, by the Woodbury identity. The shape's size
+        is fitted, up to `largest`.
         """
         columns = np.concatenate([self.spectra[..., None], models], axis=3)
         flat = (len(columns), -1, columns.shape[3])
         gram = (columns.reshape(flat).conj().mT @ (self.inverse @ columns).reshape(flat)).real
         energy, match, gain = gram[:, 0, 0], gram[:, 0, 1], gram[:, 1, 1]
         usual_size = (1 + SIZE**2 * match) / (1 + SIZE**2 * gain)
-        size = np.maximum(usual_size, (match - np.sqrt(gain)) / gain).clip(_LEAST_SIZE)
+        size = np.maximum(usual_size, (match - np.sqrt(gain)) / gain).clip(_LEAST_SIZE, largest)
 
         misfit = size[:, None] * (gram[:, 0, 2:] - size[:, None] * gram[:, 1, 2:])
         spread = np.eye(misfit.shape[1]) + size[:, None, None] ** 2 * gram[:, 2:, 2:]

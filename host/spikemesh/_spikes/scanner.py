@@ -19,7 +19,6 @@ from spikemesh._spikes.frames import (
     samples_needed,
 )
 from spikemesh._spikes.home_noise import HomeNoise
-from spikemesh._spikes.likelihood import windows_at
 from spikemesh._spikes.screen import Proposals, propose
 from spikemesh._spikes.sliding import SlidingSource
 from spikemesh._spikes.spectra import Mask, Samples, Spectra
@@ -117,17 +116,17 @@ class TemplateScanner:
         """Each proposal's time and score, which is -inf for one to be dropped."""
         if not len(proposals.peaks):
             return np.empty(0), np.empty(0)
-        windows = windows_at(frames, proposals, self._noise.cross_spectra)
         peaks = proposals.peaks + samples_needed(self._frame, self._frame)[0]
-        scores, shifts = self._verdicts.score(windows, proposals.shapes, peaks / RATE_HZ)
+        scores, shifts = self._verdicts.score(frames, proposals, peaks / RATE_HZ)
         return (peaks + shifts).clip(0, self._signals.sample_count - 1) / RATE_HZ, scores
 
     def _learn(self) -> None:
         step, present = self._step, np.concatenate(self._step.present)
         spike_frames = np.concatenate(step.spike_frames) - (step.stop - len(present))
-        self._noise.update(np.concatenate(step.spectra, axis=2), present, spike_frames)
+        spectra = np.concatenate(step.spectra, axis=2)
+        self._noise.update(spectra, present, spike_frames)
         worn = present.mean(axis=0) > 0.5
-        self._verdicts.learn(step.stop * HOP / RATE_HZ, self._noise.cross_spectra, worn)
+        self._verdicts.learn(step.stop * HOP / RATE_HZ, spectra, self._noise.cross_spectra, worn)
         self._step = _Step(step.stop + min(step.stop, _LONGEST_STEP))
 
     def _time_s(self, frames: Samples | int) -> Floats:

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from spikemesh._eeg.source import Floats
-from spikemesh._spikes.frames import FUTURE, HOP, PAST, Frames, by_units_present
+from spikemesh._spikes.frames import FUTURE, HOP, PAST, SHIFTS, Frames, by_units_present
 from spikemesh._spikes.spectra import (
     BINS,
     PEAK,
@@ -15,7 +15,6 @@ from spikemesh._spikes.spectra import (
     Mask,
     Samples,
     Spectra,
-    advance,
     neighbouring_bins,
     power,
 )
@@ -25,11 +24,12 @@ APART = 16
 """No two proposals lie within this many samples."""
 
 _LOWEST_Z = 2.9
-_SHIFTS = advance(np.arange(HOP) - HOP // 2).T
 # A frame is compared with its neighbours, which take up one frame of the reach on each side.
 _LAGS = np.arange(1 - PAST, FUTURE)
 _KERNEL = np.exp(-np.abs(_LAGS) / 6) / np.exp(-np.abs(_LAGS) / 6).sum() / TAPER_POWER
 _LOUD = 5.0
+_GENEROSITY = 0.75
+"""At 0.5 a lively signal would pass as seldom as the noise. At 1 liveliness would cost nothing."""
 _WIDE_SMOOTHING = neighbouring_bins(4)
 _SMOOTHING = neighbouring_bins(1)
 
@@ -81,13 +81,15 @@ def _limited(spectra: Spectra, noise: Spectra) -> Spectra:
 def _matched(spectra: Spectra, shapes: Spectra, inverse: Spectra) -> Floats:
     """Each shape's output in standard deviations, shaped (shape, sample), from one frame early.
 
-    Each bin counts for less while its output is livelier than the noise would make it.
+    Each bin counts for less while its output is livelier than the noise would make it. The
+    whole is lowered only in part, because a run of spikes is lively too.
     """
     filters = shapes.conj().transpose(1, 0, 2) @ inverse
     gains = (filters * shapes.transpose(1, 0, 2)).real.sum(axis=2)[..., None] + 1e-12
     outputs = filters @ spectra
     nearby = sliding_window_view(power(outputs), len(_KERNEL), axis=2) @ _KERNEL / gains
     weights = 2 / (1 + (_SMOOTHING @ nearby.reshape(BINS, -1)).reshape(nearby.shape))
-    weights *= np.sqrt(2 / (gains * weights).sum(axis=0))
+    kept = (gains * weights).sum(axis=0) / gains.sum(axis=0)
+    weights *= np.sqrt(2 / gains.sum(axis=0)) / kept**_GENEROSITY
     weighted = (outputs[..., PAST - 1 : 1 - FUTURE] * weights).reshape(BINS, -1)
-    return (weighted.T @ _SHIFTS).real.reshape(len(shapes), -1)
+    return (weighted.T @ SHIFTS.T).real.reshape(len(shapes), -1)
