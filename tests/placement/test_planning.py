@@ -120,6 +120,21 @@ def test_a_long_recording_is_learnt_from_in_part(monkeypatch):
     assert at_home(plan)[1].sensitivity > 0.85
 
 
+@pytest.mark.parametrize("count", [10, 12, 50])
+def test_marks_at_random_times_are_refused(count):
+    for seed in range(4):
+        with pytest.raises(SpikemeshError, match=r"shape in common.*--marks-unit"):
+            plan_from(marks_s=np.sort(np.random.default_rng(seed).permutation(177)[:count]) + 1.3)
+
+
+@pytest.mark.parametrize(("method", "right"), [("default", 12), ("paper", 0)])
+def test_a_plan_from_many_wrong_marks_carries_a_warning(method, right):
+    marks_s = np.r_[visit()[0].marks_s[:right], visit()[0].marks_s[right:] + 0.7]
+    warning = plan_from(marks_s=marks_s, method=method).notes[-1]
+    assert warning.startswith(f"Warning: only {right} of the 24 marks")
+    assert not any("Warning" in note for note in usual_plan().notes)
+
+
 def test_too_few_marks_are_counted_with_the_reasons():
     marks_s = visit()[0].marks_s[:9]
 

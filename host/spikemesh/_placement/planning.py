@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import Floats, Pair
+from spikemesh._placement.agreement import check_agreement, doubts, learnt_note
 from spikemesh._placement.candidates import sharing_a_site
 from spikemesh._placement.clinic import Clinic, MarkedEeg, read_clinic, shared_groups
 from spikemesh._placement.options import PlanOptions
@@ -60,8 +59,8 @@ def make_plan(
         shown = [kinds[0].peaks if kinds else clinic.marks]
     else:
         shown = [kind.peaks for kind in kinds]
-        notes += _mark_notes(clinic.marks, np.concatenate(shown))
-    notes += _performance_notes(performance)
+        notes.append(learnt_note(clinic.marks, kinds))
+    notes += _performance_notes(performance) + doubts(clinic.marks, kinds, len(clinic.usable))
     return Plan(
         pairs,
         head,
@@ -88,11 +87,13 @@ class _Method:
 
     def kinds(self) -> list[SpikeKind]:
         """The paper's method does not need them, but its performance is measured against them."""
+        if self._training is self._templates:
+            kinds = self._templates.lesson().kinds
+            check_agreement(self._templates.marks, kinds, len(self.folds))
+            return kinds
         try:
             return self._templates.lesson().kinds
         except NoCommonShapeError:
-            if self._training is self._templates:
-                raise
             return []
 
     def select(self, held_out: int | None) -> list[int]:
@@ -124,18 +125,6 @@ def _length_notes(pool: Pool, pairs: Sequence[Pair], head: Head) -> list[str]:
         return []
     lengths = ", ".join(f"{head.distance_cm(*pair):.1f}" for pair in pairs)
     return [f"{pool.note} The lengths used are {lengths} cm."]
-
-
-def _mark_notes(marks: Samples, peaks: Samples) -> list[str]:
-    unlike = int((distance_to(marks, peaks) > SAME_DISCHARGE).sum())
-    unmarked = int((distance_to(peaks, marks) > SAME_DISCHARGE).sum())
-    note = f"Learnt from {len(marks) - unlike} marks"
-    note += f", and from {unmarked} more like them that had no mark." if unmarked else "."
-    if unlike:
-        note += f" Left out as unlike the rest: {unlike} of the marks."
-    if unlike > len(marks) / 3:
-        note += " That is many: check the marks, and the average spike on the placement sheet."
-    return [note]
 
 
 def _performance_notes(performance: Sequence[Performance]) -> list[str]:

@@ -1,12 +1,16 @@
 """Aligning rough marks to each other, and sorting them by shape."""
 
 import numpy as np
+from scipy.special import binom
 
+from spikemesh._eeg.source import Floats
 from spikemesh._spikes.background import evenly, whole_windows
 from spikemesh._spikes.spectra import (
     Mask,
     Samples,
+    Spectra,
     advance,
+    distance_to,
 )
 from spikemesh._spikes.whitened import Space, mean_and_energy, unit_length
 
@@ -20,6 +24,8 @@ _AGREEMENT_Z, _NEAR_TYPICAL = 3.0, 0.7
 _BESIDE = np.array([-110, -80, -55, 65, 90, 125])
 _ABOVE_CHANCE = 2.2
 _SAME_KIND_COSINE = 0.72
+_PLACES, _CLEAR_OF_MARKS = 1000, 40
+_SAME_PEAK = 10
 
 
 def sort_marks(space: Space, marks: Samples, usable: Mask) -> list[Samples]:
@@ -27,14 +33,23 @@ def sort_marks(space: Space, marks: Samples, usable: Mask) -> list[Samples]:
     groups: list[Samples] = []
     left = marks
     fewest = max(FEWEST_ALIKE, round(_LEAST_SHARE * len(marks)))
+    places = evenly(np.flatnonzero(usable), _PLACES)
+    places = places[whole_windows(usable, places) & (distance_to(places, marks) > _CLEAR_OF_MARKS)]
+    anywhere = space.scaled_at(places)
     for _ in range(2 * MOST_KINDS):
         if len(left) < fewest or len(groups) == MOST_KINDS:
             break
         peaks, members = _largest_group(space, left)
         if members.sum() < fewest:
             break
-        if _stands_out(space, peaks[members], usable):
-            _add_group(space, groups, peaks[members])
+        group = np.sort(peaks[members])
+        group = group[np.diff(group, prepend=-np.inf) > _SAME_PEAK]
+        if (
+            len(group) >= fewest
+            and _stands_out(space, group, usable)
+            and _beyond_chance(space.scaled_at(group), anywhere, len(left))
+        ):
+            _add_group(space, groups, group)
         left = left[~members]
     return groups
 
@@ -73,11 +88,36 @@ def _stands_out(space: Space, peaks: Samples, usable: Mask) -> bool:
     if not len(beside):
         return True
     aligned = space.scaled_at(peaks)
-    others = unit_length(aligned.sum(axis=0) - aligned)
-    own = np.median((aligned * others.conj()).real.sum(axis=(1, 2)))
-    products = (space.scaled_at(beside) * unit_length(aligned.sum(axis=0)).conj()).sum(axis=2)
-    chance = np.median((products @ advance(_SHIFTS).T).real.max(axis=1))
+    own = np.median(_matches_within(aligned))
+    chance = np.median(_best_matches(aligned, space.scaled_at(beside)))
     return bool(space.unexplained_z(own) > _ABOVE_CHANCE * space.unexplained_z(chance))
+
+
+def _beyond_chance(aligned: Spectra, anywhere: Spectra, marks: int) -> bool:
+    """Whether that many marks at random times would seldom hold a group so alike.
+
+    If a share p of the windows from `anywhere` match as well as the group's best k do, then n
+    random marks hold C(n, k) p^(k-1) such groups. Some k must bring that under 1 / n².
+    """
+    if not len(anywhere):
+        return True
+    own, others = np.sort(_matches_within(aligned))[::-1], _best_matches(aligned, anywhere)
+    shares = ((others >= own[:, None]).sum(axis=1) + 1) / (len(others) + 1)
+    counts = np.arange(1, len(own) + 1)
+    log_expected = np.log(binom(marks, counts)) + (counts - 1) * np.log(shares)
+    return bool(log_expected[FEWEST_ALIKE - 1 :].min() < -2 * np.log(marks))
+
+
+def _matches_within(aligned: Spectra) -> Floats:
+    """Each window's match to the sum of the others."""
+    others = unit_length(aligned.sum(axis=0) - aligned)
+    return (aligned * others.conj()).real.sum(axis=(1, 2))
+
+
+def _best_matches(aligned: Spectra, windows: Spectra) -> Floats:
+    """Each of the `windows`' match to the sum of the `aligned`, at its best shift."""
+    products = (windows * unit_length(aligned.sum(axis=0)).conj()).sum(axis=2)
+    return (products @ advance(_SHIFTS).T).real.max(axis=1)
 
 
 def _add_group(space: Space, groups: list[Samples], new: Samples) -> None:

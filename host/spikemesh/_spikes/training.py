@@ -22,6 +22,10 @@ from spikemesh._spikes.variation import learn_variations
 
 SAME_DISCHARGE = 40
 """A peak this many samples from a spike's is part of that spike, and no false detection."""
+CHECK_THE_MARKS = (
+    "Check that the marks belong to this EEG, that their times are in the right unit "
+    "(--marks-unit), and that each lies within 0.1 s of a spike's peak."
+)
 
 _THRESHOLD_MINUTES, _FOLD_THRESHOLD_MINUTES = 30, 5
 _MOST_EXAMPLES = 200
@@ -129,8 +133,7 @@ class TemplateTraining:
         if not kinds:
             raise NoCommonShapeError(
                 f"The EEG at the {len(marks)} marks has no shape in common, so there is no spike "
-                "to learn. Check that the marks belong to this EEG, that their times are in the "
-                "right unit, and that each lies within 0.1 s of a spike's peak."
+                f"to learn. {CHECK_THE_MARKS}"
             )
         return Lesson(kinds, background.cross_spectra, usable, all_peaks(marks, kinds))
 

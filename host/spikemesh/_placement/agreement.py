@@ -1,0 +1,62 @@
+"""Whether the marks agree with each other well enough to trust what was learnt from them."""
+
+import numpy as np
+
+from spikemesh._errors import SpikemeshError
+from spikemesh._pages import words
+from spikemesh._spikes.band import RATE_HZ
+from spikemesh._spikes.kinds import SpikeKind
+from spikemesh._spikes.paper.training import FEWEST_MARKS
+from spikemesh._spikes.spectra import LENGTH, Samples, distance_to
+from spikemesh._spikes.training import CHECK_THE_MARKS, SAME_DISCHARGE
+
+_LEAST_SHARE, _SURE_SHARE = 1 / 3, 2 / 3
+_SMALL_PART = 1 / 20
+_ON_A_SPIKE, _MOST_BY_CHANCE = 20, 0.8
+
+
+def check_agreement(marks: Samples, kinds: list[SpikeKind], sample_count: int) -> None:
+    """Any marks have a few that are alike, if only by falling on blinks."""
+    alike = _alike(marks, kinds, sample_count)
+    if alike < min(_LEAST_SHARE * len(marks), FEWEST_MARKS):
+        raise SpikemeshError(
+            f"Only {alike} of the {len(marks)} marks have a shape in common, which can be chance, "
+            f"so there is no spike to learn. {CHECK_THE_MARKS}"
+        )
+
+
+def learnt_note(marks: Samples, kinds: list[SpikeKind]) -> str:
+    alike = int((distance_to(marks, _peaks(kinds)) <= SAME_DISCHARGE).sum())
+    more = int((distance_to(_peaks(kinds), marks) > SAME_DISCHARGE).sum())
+    note = f"Learnt from {alike} marks"
+    note += f", and from {more} more like them that had no mark." if more else "."
+    if alike < len(marks):
+        note += f" Left out as unlike the rest: {len(marks) - alike} of the marks."
+    return note
+
+
+def doubts(marks: Samples, kinds: list[SpikeKind], sample_count: int) -> list[str]:
+    """A warning, if the marks may be another EEG's, or in the wrong unit."""
+    alike, span = _alike(marks, kinds, sample_count), int(np.ptp(marks))
+    if np.median(np.diff(marks)) < LENGTH and span < _SMALL_PART * sample_count:
+        why = f"the marks are crowded into {words.duration(span / RATE_HZ)} of the EEG"
+    elif alike < _SURE_SHARE * len(marks):
+        why = f"only {alike} of the {len(marks)} marks have a shape in common"
+    else:
+        return []
+    return [
+        f"Warning: {why}, so this plan and its figures may not be of spikes at all. Look at the "
+        f"average spike on the placement sheet. {CHECK_THE_MARKS}"
+    ]
+
+
+def _alike(marks: Samples, kinds: list[SpikeKind], sample_count: int) -> int:
+    """The marks on a spike that was found, less those that a shape so common would meet anyway."""
+    peaks = _peaks(kinds)
+    by_chance = min(len(peaks) * (2 * _ON_A_SPIKE + 1) / sample_count, _MOST_BY_CHANCE)
+    astray = (distance_to(marks, peaks) > _ON_A_SPIKE).sum() / (1 - by_chance)
+    return max(len(marks) - round(astray), sum(len(kind.marks) for kind in kinds))
+
+
+def _peaks(kinds: list[SpikeKind]) -> Samples:
+    return np.concatenate([np.empty(0, int), *(kind.peaks for kind in kinds)])
