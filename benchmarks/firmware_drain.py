@@ -1,39 +1,97 @@
-"""How fast a backlog drains on the virtual rig, as a multiple of real time.
+"""How fast the recorder drains a backlog on the virtual rig, as a multiple of real time.
 
 The signal packs into about 10.5 bits a sample, as real EEG does. The live frames that are made
-meanwhile come too, and are not counted. The first row is the baseline: the best link.
+meanwhile come too, and are not counted. The baselines are what the link could carry if it were
+never idle: these frames and nothing else, and the packed samples alone, with no header or seal.
 """
 
-from spikemesh._rig.link import LinkFaults
+import asyncio
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from spikemesh._recording.course import Settings
+from spikemesh._recording.recorder import Recorder
+from spikemesh._rig.link import Link, LinkFaults
 from spikemesh._rig.rig import Rig
 from spikemesh._rig.setup import UnitSetup
-from tests.firmware.client import Client
+from spikemesh_protocol import CONVERSION_RATE_HZ, FrameSeal, Samples, parse_frame, split_frame
+from spikemesh_protocol._layouts import ATT_HEADER_BYTES
 
-AWAY_S = 240
-# MTU, connection interval in ms, share of notifications lost
-LINKS = [(247, 15, 0), (247, 50, 0), (247, 50, 0.35), (23, 15, 0), (23, 50, 0), (23, 50, 0.35)]
+# MTU, connection interval in ms, packets in an event, share of notifications lost, seconds away
+LINKS = [
+    (247, 15, 3, 0, 600),
+    (247, 50, 3, 0, 600),
+    (247, 50, 3, 0.35, 300),
+    (23, 15, 6, 0, 240),
+    (23, 15, 3, 0, 240),
+    (23, 30, 3, 0, 120),
+    (23, 50, 3, 0, 120),
+    (23, 15, 3, 0.35, 120),
+    (23, 50, 3, 0.35, 40),
+]
 
 
-def drain_rate(board: str, mtu: int, interval_ms: int, loss: float) -> tuple[float, float]:
-    """The rate, and the bits a sample that the frames held."""
-    setup = UnitSetup(board=board, mtu=mtu, connection_interval_s=interval_ms / 1000)
-    with Rig(None, [setup]) as rig:
+async def until(condition: Callable[[], object]) -> float:
+    while not condition():
+        await asyncio.sleep(0.05)
+    return asyncio.get_running_loop().time()
+
+
+async def drain(recorder: Recorder, link: Link, away_s: float) -> tuple[float, float]:
+    """The rate of the drain, and how many packets a second the connection had room for."""
+    running = asyncio.create_task(recorder.run())
+    await until(lambda: recorder.snapshot().phase == "recording")
+    link.leave_range()
+    await asyncio.sleep(away_s)
+    link.enter_range()
+    began_s = await until(lambda: recorder.snapshot().units[0].backlog_s > away_s / 2)
+    backlog_s = recorder.snapshot().units[0].backlog_s
+    # With heavy loss, the last frame or two are always under repair.
+    ended_s = await until(lambda: recorder.snapshot().units[0].backlog_s < 2)
+    assert link.connection
+    _, capacities = link.connection.events(ended_s, ended_s + 15)
+    room = sum(capacities) / 15
+    recorder.pause()
+    await running
+    return (backlog_s - 2) / (ended_s - began_s), room
+
+
+def packets_a_second(path: Path, mtu: int) -> tuple[float, float]:
+    """What the recorded signal takes as frames, and as its packed samples alone."""
+    with closing(sqlite3.connect(path)) as database:
+        bodies = [body for (body,) in database.execute("SELECT body FROM frames")]
+    frames = [frame for frame in map(parse_frame, bodies) if isinstance(frame, Samples)]
+    sealed = (FrameSeal(bytes(16)).close(0, 0, body) for body in bodies)
+    framed = sum(len(split_frame(0, frame, mtu)) for frame in sealed)
+    bare = sum(len(frame.packed) for frame in frames) / (mtu - ATT_HEADER_BYTES)
+    seconds = sum(frame.count for frame in frames) / CONVERSION_RATE_HZ
+    return framed / seconds, bare / seconds
+
+
+def measure(setup: UnitSetup, loss: float, away_s: float) -> tuple[float, float, float]:
+    """The rate of the drain, and the two baselines."""
+    with tempfile.TemporaryDirectory() as folder, Rig(None, [setup]) as rig:
+        path, link, settings = Path(folder) / "drain.rec", rig.units[0].link, Settings()
         rig.units[0].play_sine(10, 150)
-        rig.units[0].link.faults = LinkFaults(loss=loss)
-        rig.wait(AWAY_S)
-        client = Client(rig).connect()
-        rate = AWAY_S / client.catch_up(within_s=10 * AWAY_S)
-    samples = client.samples()
-    return rate, 8 * sum(len(each.packed) for each in samples) / sum(each.count for each in samples)
+        link.faults = LinkFaults(loss=loss)
+        with Recorder(path, [("a", "b")], rig.registered, rig.radio, rig.clock, settings) as one:
+            rate, room = rig.run(asyncio.wait_for(drain(one, link, away_s), 20 * away_s))
+        framed, bare = (room * (1 - loss) / need - 1 for need in packets_a_second(path, setup.mtu))
+    return rate, framed, bare
 
 
 def main() -> None:
-    for mtu, interval_ms, loss in LINKS:
-        print(f"MTU {mtu}, every {interval_ms} ms, {loss:.0%} lost:", end="")
+    for mtu, interval_ms, packets, loss, away_s in LINKS:
+        print(f"MTU {mtu}, {packets} every {interval_ms} ms, {loss:.0%} lost:", end="")
+        link = UnitSetup(mtu=mtu, connection_interval_s=interval_ms / 1e3, packets_an_event=packets)
         for board in ("esp32_s3", "pico2_w"):
-            rate, bits = drain_rate(board, mtu, interval_ms, loss)
-            print(f"  {board} {rate:.1f} times ({bits:.1f} bits)", end="")
-        print()
+            rate, framed, bare = measure(replace(link, board=board), loss, away_s)
+            print(f"  {board} {rate:.1f} (of {framed:.1f}; bare {bare:.1f})", end="")
+        print(flush=True)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 One BLE stack refuses a notification when it is full. The other queues it on the heap without
 limit, and neither says when one has left. So the sender stays within a window beyond the last
-answer that the host says it has heard.
+answer that the host says it has heard. It sends at most half of that between two answers, so the
+host hears of one half while the other keeps the radio busy.
 """
 
 from micropython import const
@@ -37,7 +38,7 @@ class Sender:
         self._requests: list[list[int]] = []  # counter, first, mask of frames, mask of fragments
         self._answer: bytes | None = None
         self._packets: list[bytes] = []
-        self._in_flight = 0
+        self._in_flight = self._since_answer = 0
         self._unheard: list[list[int]] = []  # a poll's counter, and what was in flight before it
 
     @property
@@ -79,14 +80,15 @@ class Sender:
                 if not self._notify(self._answer):
                     return True
                 self._answer = None
-            elif self._in_flight > _WINDOW_BYTES:
+            elif self._in_flight > _WINDOW_BYTES or self._since_answer > _WINDOW_BYTES // 2:
                 return False
             elif self._packets:
                 if not self._notify(self._packets[0]):
                     return True
                 self._packets.pop(0)
             elif self._live:
-                self._split(*self._live.pop(0))
+                sequence, frame = self._live.pop(0)
+                self._split(sequence, frame, 0, _ALL_FRAGMENTS)
             elif not self._requests:
                 return False
             elif not self._serve_request():
@@ -95,16 +97,19 @@ class Sender:
     def _notify(self, packet: bytes) -> bool:
         if not self._radio.notify(packet):
             return False
-        self._in_flight += len(packet) + _BYTES_A_QUEUE_ENTRY
+        cost = len(packet) + _BYTES_A_QUEUE_ENTRY
+        self._in_flight += cost
+        self._since_answer += cost
         return True
 
     def _answer_poll(self, counter: int, ticks: int) -> None:
-        sending = bool(self._packets or self._live or self._requests)
+        sending = len(self._requests) + bool(self._packets or self._live)
         received_us = self._clock.at(ticks)
         held = ticks_diff(ticks_us(), ticks) // wire.HOLD_STEP_US
         body = wire.pack_clock(received_us, max(0, min(held, 0xFFFF)), sending)
         self._answer = self._session.close_answer(wire.ANSWER_KIND_CLOCK, counter, body)
         self._unheard.append([counter, self._in_flight])
+        self._since_answer = 0
 
     def _serve_request(self) -> bool:
         """Go one frame further with the oldest request. False if the flash chip is busy."""
@@ -119,17 +124,17 @@ class Sender:
                 self._answer = self._session.close_answer(wire.ANSWER_KIND_GONE, counter, body)
                 frames = 0  # a command has only one answer, so the host must ask again
             else:
-                self._split(sequence, frame, fragments)
+                self._split(sequence, frame, wire.ASKED_BIT, fragments)
         request[1], request[2] = sequence + 1, frames >> 1
         if not request[2]:
             self._requests.pop(0)
         return True
 
-    def _split(self, sequence: int, frame: bytes | bytearray, wanted: int = _ALL_FRAGMENTS) -> None:
+    def _split(self, sequence: int, frame: bytes | bytearray, flags: int, wanted: int) -> None:
         size = self._radio.mtu - wire.ATT_HEADER_BYTES - wire.FRAGMENT_HEADER_BYTES
         last = (len(frame) - 1) // size
         for position in range(last + 1):
-            if wanted >> position % wire.MASK_BITS & 1:
-                flags = wire.FRAGMENT_BIT | (wire.LAST_FRAGMENT_BIT if position == last else 0)
-                header = wire.pack_fragment_header(flags | position, sequence)
+            if wanted >> position & 1:
+                flags |= wire.FRAGMENT_BIT | (wire.LAST_FRAGMENT_BIT if position == last else 0)
+                header = wire.pack_fragment_header(flags | position, sequence & wire.LABEL_MASK)
                 self._packets.append(header + frame[position * size : (position + 1) * size])

@@ -20,7 +20,9 @@ LARGEST_FRAME_BYTES = const(560)
 LONGEST_TEXT_BYTES = const(120)
 FRAGMENT_BIT = const(128)
 LAST_FRAGMENT_BIT = const(64)
-FRAGMENT_INDEX_MASK = const(63)
+ASKED_BIT = const(32)
+FRAGMENT_INDEX_MASK = const(31)
+LABEL_MASK = const(255)
 MASK_BITS = const(32)
 CONVERSION_RATE_HZ = const(250)
 FRAME_CONVERSIONS = const(150)
@@ -84,7 +86,7 @@ RESET_CAUSE_POWER_ON = const(1)
 RESET_CAUSE_WATCHDOG = const(2)
 RESET_CAUSE_CRASH = const(3)
 PACKET_HEADER_BYTES = const(3)
-FRAGMENT_HEADER_BYTES = const(5)
+FRAGMENT_HEADER_BYTES = const(2)
 FRAME_HEADER_BYTES = const(4)
 
 
@@ -127,12 +129,12 @@ def pack_packet_header(
 
 def pack_fragment_header(
     position: int,
-    sequence: int,
+    label: int,
 ) -> bytes:
     return struct.pack(
-        "<BL",
+        "<BB",
         position,
-        sequence,
+        label,
     )
 
 

@@ -91,7 +91,7 @@ class Clock:
     counter: int
     received_us: int
     sent_us: int
-    sending: bool
+    sending: int
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def parse_clock(counter: int, body: bytes) -> Clock:
     fields = parse(CLOCK, body)
     held_us = fields["held"] * HOLD_STEP_US
     received_us = fields["received_us"]
-    return Clock(counter, received_us, received_us + held_us, bool(fields["sending"]))
+    return Clock(counter, received_us, received_us + held_us, fields["sending"])
 
 
 def parse_gone(body: bytes) -> Lost:

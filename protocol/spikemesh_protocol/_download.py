@@ -1,8 +1,8 @@
 """Getting every frame out of a unit's log, however many notifications are lost. It does no I/O.
 
-A unit sends each new frame once, unasked. The host asks for the rest in rounds. The answer to a
-poll says whether the unit is still sending; once it is not, whatever has not come was lost on the
-way, and the next round asks for it.
+A unit sends each new frame once, unasked. The host asks for the rest, far enough ahead that the
+link is never idle. The answer to a poll says which commands the unit has finished. Whatever has not
+come of those was lost on the way, and is asked for again.
 """
 
 from collections import Counter
@@ -10,18 +10,20 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from ._answers import Clock, Lost, Status
-from ._fragments import PartialFrame, is_fragment, parse_fragment
+from ._asked import Asked
+from ._fragments import Fragment, PartialFrame, fragment_bytes, is_fragment, parse_fragment
 from ._frames import Frame, parse_frame
-from ._layouts import ATT_HEADER_BYTES, MASK_BITS
+from ._layouts import LABEL_MASK, MASK_BITS
 from ._parsing import ProtocolError
 from ._ranges import Ranges
 from ._session import Command, Session
 
 _USUAL_FRAME_BYTES = 240
-_PACKETS_A_ROUND = 80
-_COMMANDS_A_ROUND = 16
+_PACKETS_ASKED = 240
+_PACKETS_A_FETCH = 24
+_COMMANDS_ASKED = 32  # as many as the unit queues
 _LIVE_FRAMES = 8
-_FARTHEST_AHEAD = 256  # a fragment's header is not sealed, so it is believed only so far
+_LATEST_LIVE_FRAMES = 32
 _MOST_PARTIAL_FRAMES = 512
 _MOST_REPAIRS = 12
 
@@ -41,8 +43,9 @@ class Download:
         self._stored = Ranges(status.acknowledged)
         self._partial: dict[int, PartialFrame] = {}
         self._next = self._sent_before = status.next_sequence
-        self._packet_bytes = status.mtu - ATT_HEADER_BYTES
-        self._round_ends_after: int | None = None
+        self._proven_next = status.next_sequence  # `_next` also believes unsealed labels
+        self._fragment_bytes = fragment_bytes(status.mtu)
+        self._asked = Asked()
         self._heard = 0
 
     @property
@@ -61,7 +64,8 @@ class Download:
     def update(self, status: Status) -> None:
         """Learn of the newest frames, which matters when no later frame will reveal their loss."""
         self._next = max(self._next, status.next_sequence)
-        self._packet_bytes = status.mtu - ATT_HEADER_BYTES
+        self._proven_next = max(self._proven_next, status.next_sequence)
+        self._fragment_bytes = fragment_bytes(status.mtu)
 
     def receive(self, packet: bytes) -> list[Frame | Lost | Clock]:
         """What a notification completes. Bad ones are counted, and nothing comes out twice."""
@@ -85,22 +89,15 @@ class Download:
         return self._session.poll(self.acknowledged, self._heard)
 
     def commands(self) -> list[Command]:
-        """The next round's commands, or none while the unit is working on the last round's."""
-        if self._round_ends_after is not None:
-            return []
-        commands = list(islice(self._ask_for(self._wanted()), _COMMANDS_A_ROUND))
-        if commands:
-            self._round_ends_after = commands[-1].counter
-        return commands
+        """What to ask for now. There is nothing while the unit has enough to do."""
+        return list(islice(self._ask_for(self._wanted()), _COMMANDS_ASKED - len(self._asked)))
 
     def _receive_fragment(self, packet: bytes) -> list[Frame | Lost | Clock]:
         fragment = parse_fragment(packet)
-        sequence = fragment.sequence
+        sequence = self._sequence_of(fragment)
         if sequence in self._received:
             self.counts["duplicates"] += 1
             return []
-        if sequence > self._next + _FARTHEST_AHEAD:
-            raise ProtocolError("the unit cannot have made this frame yet")
         self._next = max(self._next, sequence + 1)
         # Taken out first, so that a frame which fails starts afresh.
         partial = self._partial.pop(sequence, None) or PartialFrame()
@@ -112,9 +109,17 @@ class Download:
             del self._partial[next(iter(self._partial))]
         return []
 
+    def _sequence_of(self, fragment: Fragment) -> int:
+        """A wrong guess does no harm: the frame's tag covers its number."""
+        if fragment.was_asked:
+            return self._asked.sequence_of(fragment.label)
+        earliest = max(self._proven_next - _LATEST_LIVE_FRAMES, 0)
+        return earliest + (fragment.label - earliest & LABEL_MASK)
+
     def _open(self, sequence: int, sealed: bytes) -> Frame:
         boot, body = self._session.frame_seal.open(sequence, sealed)
         self._received.add(sequence, sequence + 1)
+        self._proven_next = max(self._proven_next, sequence + 1)
         try:
             content = parse_frame(body)
         except ProtocolError:
@@ -125,9 +130,8 @@ class Download:
 
     def _receive_clock(self, clock: Clock) -> list[Frame | Lost | Clock]:
         self._heard = max(self._heard, clock.counter)
-        if not clock.sending and clock.counter > (self._round_ends_after or 0):
-            self._round_ends_after = None
-            self._sent_before = self._next
+        self._asked.finish(clock.counter, clock.sending)
+        self._sent_before = max(self._sent_before, self._next - bool(clock.sending))
         return [clock]
 
     def _give_up(self, lost: Lost) -> list[Frame | Lost | Clock]:
@@ -139,28 +143,41 @@ class Download:
     def _wanted(self) -> Iterator[int]:
         """Missing frames: those of the last few seconds, then the rest from the oldest on."""
         live = max(self._sent_before - _LIVE_FRAMES, 0)
-        return chain(*self._received.holes(live, self._sent_before), *self._received.holes(0, live))
+        holes = chain(self._received.holes(live, self._sent_before), self._received.holes(0, live))
+        soonest = islice(chain.from_iterable(holes), LABEL_MASK + 1)
+        return (sequence for sequence in soonest if self._asked.is_free(sequence))
 
     def _ask_for(self, wanted: Iterator[int]) -> Iterator[Command]:
-        """Ask for about a round's worth of packets."""
-        whole_frame = -(-_USUAL_FRAME_BYTES // self._packet_bytes)
-        packets = first = frames = 0
+        """Top up what the unit has been asked for. A fetch is kept small, as it ends as a whole."""
+        whole_frame = -(-_USUAL_FRAME_BYTES // self._fragment_bytes)
+        fetching: list[int] = []
         for sequence in wanted:
-            partial = self._worth_repair(sequence) if whole_frame > 1 else None
-            if frames and (partial or not first <= sequence < first + MASK_BITS):
-                yield self._session.fetch(first, frames)
-                frames = 0
-            if partial:
-                yield self._session.repair(sequence, partial.missing_mask())
-                packets += min(partial.missing_mask().bit_count(), whole_frame)
-            else:
-                first = first if frames else sequence
-                frames |= 1 << (sequence - first)
-                packets += whole_frame
-            if packets >= _PACKETS_A_ROUND:
+            if self._asked.packets + len(fetching) * whole_frame >= _PACKETS_ASKED:
                 break
-        if frames:
-            yield self._session.fetch(first, frames)
+            partial = self._worth_repair(sequence) if whole_frame > 1 else None
+            is_large = len(fetching) * whole_frame >= _PACKETS_A_FETCH
+            if fetching and (partial or is_large or not 0 < sequence - fetching[0] < MASK_BITS):
+                yield self._fetch(fetching, whole_frame)
+                fetching = []
+            if not self._asked.is_free(sequence):  # that fetch may have taken its label
+                continue
+            if partial:
+                yield self._repair(sequence, partial.missing_mask(), whole_frame)
+            else:
+                fetching.append(sequence)
+        if fetching:
+            yield self._fetch(fetching, whole_frame)
+
+    def _fetch(self, sequences: list[int], whole_frame: int) -> Command:
+        first = sequences[0]
+        command = self._session.fetch(first, sum(1 << (each - first) for each in sequences))
+        self._asked.add(command.counter, sequences, len(sequences) * whole_frame)
+        return command
+
+    def _repair(self, sequence: int, fragments: int, whole_frame: int) -> Command:
+        command = self._session.repair(sequence, fragments)
+        self._asked.add(command.counter, [sequence], (fragments % (1 << whole_frame)).bit_count())
+        return command
 
     def _worth_repair(self, sequence: int) -> PartialFrame | None:
         """A false fragment, or one from before the MTU changed, can leave a frame past repair."""

@@ -4,10 +4,12 @@ import struct
 from typing import NamedTuple
 
 from ._layouts import (
+    ASKED_BIT,
     ATT_HEADER_BYTES,
     FRAGMENT_BIT,
     FRAGMENT_HEADER,
     FRAGMENT_INDEX_MASK,
+    LABEL_MASK,
     LARGEST_FRAME_BYTES,
     LARGEST_MTU,
     LAST_FRAGMENT_BIT,
@@ -19,7 +21,9 @@ _HEADER = struct.Struct(struct_format(FRAGMENT_HEADER))
 
 
 class Fragment(NamedTuple):
-    sequence: int
+    label: int
+    """The low bits of its frame's number."""
+    was_asked: bool
     position: int
     is_last: bool
     data: bytes
@@ -32,18 +36,23 @@ def is_fragment(packet: bytes) -> bool:
 def parse_fragment(packet: bytes) -> Fragment:
     if not _HEADER.size < len(packet) <= LARGEST_MTU - ATT_HEADER_BYTES:
         raise ProtocolError(f"a fragment cannot be {len(packet)} bytes long")
-    first_byte, sequence = _HEADER.unpack_from(packet)
+    first_byte, label = _HEADER.unpack_from(packet)
     position, is_last = first_byte & FRAGMENT_INDEX_MASK, bool(first_byte & LAST_FRAGMENT_BIT)
-    return Fragment(sequence, position, is_last, packet[_HEADER.size :])
+    return Fragment(label, bool(first_byte & ASKED_BIT), position, is_last, packet[_HEADER.size :])
+
+
+def fragment_bytes(mtu: int) -> int:
+    """How much of a frame one notification holds."""
+    return mtu - ATT_HEADER_BYTES - _HEADER.size
 
 
 def split_frame(sequence: int, sealed: bytes, mtu: int) -> list[bytes]:
-    """The notifications in which a unit sends a sealed frame."""
-    size = mtu - ATT_HEADER_BYTES - _HEADER.size
+    """The notifications in which a unit sends a new frame, unasked."""
+    size = fragment_bytes(mtu)
     packets = []
     for position, start in enumerate(range(0, len(sealed), size)):
         last = LAST_FRAGMENT_BIT if start + size >= len(sealed) else 0
-        header = _HEADER.pack(FRAGMENT_BIT | last | position, sequence)
+        header = _HEADER.pack(FRAGMENT_BIT | last | position, sequence & LABEL_MASK)
         packets.append(header + sealed[start : start + size])
     return packets
 
@@ -68,7 +77,5 @@ class PartialFrame:
         return b"".join(self._parts[position] for position in range(self._count))
 
     def missing_mask(self) -> int:
-        """Bit i stands for the fragments at positions i and i + 32."""
-        count = self._count or max(MASK_BITS, max(self._parts) + 2)
-        missing = {position % MASK_BITS for position in range(count) if position not in self._parts}
-        return sum(1 << bit for bit in missing)
+        """Bit i stands for the fragment at position i."""
+        return sum(1 << at for at in range(self._count or MASK_BITS) if at not in self._parts)

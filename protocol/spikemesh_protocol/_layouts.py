@@ -36,7 +36,9 @@ LONGEST_TEXT_BYTES = 120
 
 FRAGMENT_BIT = 0x80
 LAST_FRAGMENT_BIT = 0x40
-FRAGMENT_INDEX_MASK = 0x3F
+ASKED_BIT = 0x20
+FRAGMENT_INDEX_MASK = 0x1F
+LABEL_MASK = 0xFF
 MASK_BITS = 32
 
 CONVERSION_RATE_HZ = 250
@@ -163,7 +165,7 @@ HELLO = Struct(
     key_check=Bytes(4),
 )
 PACKET_HEADER = Struct(kind=Int8ul, counter=Int16ul)
-FRAGMENT_HEADER = Struct(position=Int8ul, sequence=Int32ul)
+FRAGMENT_HEADER = Struct(position=Int8ul, label=Int8ul)
 FRAME_HEADER = Struct(boot=Int32ul)
 NONCE = Struct(purpose=Int8ul, boot=Int32ul, counter=Int32ul, zero=Int32ul)
 

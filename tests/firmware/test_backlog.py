@@ -56,13 +56,14 @@ def test_the_picos_queue_stays_small_whatever_the_host_asks_for(bench):
     client = bench(board="pico2_w", mtu=23, connection_interval_s=0.05)
     client.rig.wait(40)
     client.connect()
-    before = client.unit.free_heap_bytes()
+    before, sent = client.unit.free_heap_bytes(), []
+    client.unit.link.tamper = lambda packet: sent.append(packet) or [packet]
     for _ in range(20):
         client.write(client.session.fetch(0, 0xFFFFFFFF).packet)
     client.rig.wait(0.5)
     assert before - client.unit.free_heap_bytes() < 32_000
     client.rig.wait(10)
-    assert 0 < sum(len(frame.body) for frame in client.frames) < 8192
+    assert 0 < sum(len(packet) + 64 for packet in sent) < 8192
 
 
 def test_frames_are_sent_again_until_they_are_acknowledged(bench):

@@ -29,9 +29,9 @@ def answer(kind, counter, body):
     return seal(SESSION_KEY, 3, 0, counter, struct.pack("<BH", kind, counter & 0xFFFF), body)
 
 
-def clock(counter, received_us=0, held=0, sending=False):
+def clock(counter, received_us=0, held=0, sending=0):
     return answer(
-        16, counter, received_us.to_bytes(6, "little") + struct.pack("<H?", held, sending)
+        16, counter, received_us.to_bytes(6, "little") + struct.pack("<HB", held, sending)
     )
 
 
@@ -49,11 +49,11 @@ def frame(sequence, boot, body):
     return seal(derive(1), 1, boot, sequence, struct.pack("<I", boot), body)
 
 
-def fragments(sequence, sealed, mtu):
-    parts = [sealed[at : at + mtu - 8] for at in range(0, len(sealed), mtu - 8)]
+def fragments(sequence, sealed, mtu, asked=False):
+    parts = [sealed[at : at + mtu - 5] for at in range(0, len(sealed), mtu - 5)]
     flags = [0x80] * (len(parts) - 1) + [0xC0]
     return [
-        struct.pack("<BI", flag | position, sequence) + part
+        bytes([flag | asked << 5 | position, sequence % 256]) + part
         for position, (flag, part) in enumerate(zip(flags, parts, strict=True))
     ]
 

@@ -14,8 +14,8 @@ def event(sequence):
     return struct.pack("<BI6sH", 3, 0, bytes(6), 0) + b"x" * (sequence * 53 % 530)
 
 
-def packets_of(sequence, mtu=247, body=None):
-    return book.fragments(sequence, book.frame(sequence, 3, body or event(sequence)), mtu)
+def packets_of(sequence, mtu=247, body=None, asked=False):
+    return book.fragments(sequence, book.frame(sequence, 3, body or event(sequence)), mtu, asked)
 
 
 def begin(next_sequence, mtu=247, acknowledged=0):
@@ -34,8 +34,14 @@ def notifications_for(command, mtu, oldest):
     if first < oldest:
         return [book.gone(counter, first, oldest)]
     if opcode == 18:
-        return [each for at, each in enumerate(packets_of(first, mtu)) if mask >> at % 32 & 1]
-    return [each for bit in range(32) if mask >> bit & 1 for each in packets_of(first + bit, mtu)]
+        whole = packets_of(first, mtu, asked=True)
+        return [each for at, each in enumerate(whole) if mask >> at & 1]
+    return [each for n in named_by(command) for each in packets_of(n, mtu, asked=True)]
+
+
+def named_by(fetch):
+    first, mask = struct.unpack("<II", book.read_command(fetch.packet)[2])
+    return [first + bit for bit in range(32) if mask >> bit & 1]
 
 
 def run(download, mtu=247, oldest=0, spoil=lambda packets: packets):
@@ -68,7 +74,7 @@ def test_every_frame_comes_once_through_loss_doubling_and_reordering(mtu, seed):
 def test_junk_and_altered_packets_neither_get_through_nor_stop_the_download(mtu, junk, rng):
     download = begin(4, mtu)
     for packet in packets_of(3, mtu)[:4]:
-        at = rng.randrange(5, len(packet))
+        at = rng.randrange(2, len(packet))
         changed = packet[:at] + bytes([packet[at] ^ 1]) + packet[at + 1 :]
         junk += [packet[:at], changed, packet + bytes(rng.choice([1, 300])), b"\xff" + packet[1:]]
     assert not [item for packet in rng.sample(junk, len(junk)) for item in download.receive(packet)]
@@ -92,11 +98,11 @@ def test_counts_what_it_refuses():
     unknown_answer = book.answer(99, 1, b"")
     for bad in (
         b"",
-        packet[:5],
+        packet[:2],
         packet[:-1],
         packet + bytes(300),
         unknown_answer,
-        *packets_of(9000)[:1],
+        *packets_of(0, asked=True),
     ):
         assert download.receive(bad) == []
     assert download.counts == {"refused": 6}
@@ -120,17 +126,51 @@ def test_acknowledges_only_what_is_stored_without_a_hole_before_it():
 
 def test_a_loss_leaves_out_the_frames_that_came_before_it_was_known():
     download = begin(100_000)
-    download.receive(packets_of(50, body=event(0))[0])
+    download.commands()
+    download.receive(packets_of(3, asked=True)[0])
+    download.receive(book.clock(download.poll().counter))
     losses = [item for item in run(download, oldest=99_990) if isinstance(item, Lost)]
-    assert losses == [Lost(0, 50, LossCause.BACKLOG_FULL), Lost(51, 99_990, LossCause.BACKLOG_FULL)]
+    assert losses == [Lost(0, 3, LossCause.BACKLOG_FULL), Lost(4, 99_990, LossCause.BACKLOG_FULL)]
     assert download.frames_to_come == 0
 
 
-def test_asks_for_the_last_seconds_before_the_backlog_and_waits_for_the_round_to_end():
-    download = begin(1000)
-    firsts = [
-        struct.unpack("<II", book.read_command(each.packet)[2])[0] for each in download.commands()
-    ]
-    assert firsts[:2] == [992, 0]
-    download.receive(book.clock(download.poll().counter, sending=True))
+def test_asks_for_the_last_seconds_first_and_again_only_for_what_the_unit_has_finished():
+    download = begin(1000, mtu=23)
+    fetches = download.commands()
+    assert [n for fetch in fetches for n in named_by(fetch)][:9] == [*range(992, 1000), 0]
+    download.receive(book.clock(download.poll().counter, sending=len(fetches)))
     assert download.commands() == []
+    download.receive(book.clock(download.poll().counter, sending=len(fetches) - 1))
+    assert [named_by(fetch) for fetch in download.commands()] == [named_by(fetches[0])]
+
+
+def test_an_answer_says_nothing_of_commands_that_followed_its_poll():
+    download = begin(4)
+    poll = download.poll()
+    assert download.commands()
+    download.receive(book.clock(poll.counter))
+    assert download.commands() == []
+
+
+def test_frames_that_share_a_label_are_not_asked_for_together():
+    download = begin(260)
+    asked = [n for fetch in download.commands() for n in named_by(fetch)]
+    assert asked[:10] == [*range(252, 260), 4, 5]
+    assert sorted(frame.sequence for frame in run(download)) == list(range(260))
+
+
+def test_new_frames_are_named_through_wraps_of_the_label_whatever_labels_are_forged():
+    download, sequences = begin(250, acknowledged=250), range(250, 900, 3)
+    frames = []
+    for sequence in sequences:
+        download.receive(bytes([0x80, (sequence + 200) % 256]) + b"forged")
+        for packet in packets_of(sequence):
+            frames += download.receive(packet)
+    assert [frame.sequence for frame in frames] == list(sequences)
+
+
+def test_the_largest_frame_fits_the_positions_at_the_smallest_mtu():
+    download, body = begin(0, mtu=23), event(0).ljust(548, b"x")
+    packets = packets_of(0, 23, body)
+    (frame,) = [item for packet in packets[::-1] for item in download.receive(packet)]
+    assert (len(packets), frame.body) == (32, body)

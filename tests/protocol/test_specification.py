@@ -51,6 +51,7 @@ def test_the_vectors_follow_from_the_text():
         "clock": book.clock(2, 10_500_000, 5000),
         "gone": book.gone(3, 41, 42),
         "sealed_frame": book.frame(42, 3, VECTORS["frame_body"]),
+        "repaired": book.fragments(42, VECTORS["sealed_frame"], 23, asked=True)[2],
     }
     assert {name: VECTORS[name] for name in expected} == expected
     assert book.unpack_samples(VECTORS["packed"], 6) == SIGNAL
@@ -69,9 +70,9 @@ def test_the_host_sends_and_reads_the_vectors(session):
     assert (status.state, status.boot, status.firmware) == (State.RECORDING, 3, "0.1.0")
 
     download = Download(session, status)
-    assert download.receive(VECTORS["clock"]) == [Clock(2, 10_500_000, 10_520_000, False)]
+    assert download.receive(VECTORS["clock"]) == [Clock(2, 10_500_000, 10_520_000, 0)]
     assert download.receive(VECTORS["gone"]) == [Lost(41, 42, LossCause.BACKLOG_FULL)]
-    fragments = [VECTORS[f"fragment_{position}"] for position in range(4)]
+    fragments = [VECTORS[f"fragment_{position}"] for position in range(3)]
     assert split_frame(42, VECTORS["sealed_frame"], 23) == fragments
     (frame,) = [item for fragment in fragments for item in download.receive(fragment)]
     samples = frame.content

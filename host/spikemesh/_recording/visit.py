@@ -151,13 +151,20 @@ class Visit:
         self._answer.clear()
         self._polls[poll.counter] = self._clock.awake_s()
         await self._link.write(poll)
-        await self._link.wait(_ANSWER_WAIT_S, until=self._answer)
+        await self._link.wait(self._answer_wait_s(), until=self._answer)
         for command in self._download.commands():
             await self._link.write(command)
         backlog_s = self._download.frames_to_come * _FRAME_S
         if backlog_s != self._member.state.backlog_s:
             self._member.update(backlog_s=backlog_s)
         return self._answer.is_set()
+
+    def _answer_wait_s(self) -> float:
+        """A lost answer holds up a drain, but on a slow link each poll takes a fragment's place."""
+        if not self._download.is_behind or self._last_exchange is None:
+            return _ANSWER_WAIT_S
+        round_trip_s = self._last_exchange.arrived_s - self._last_exchange.written_s
+        return min(round_trip_s / 2, _ANSWER_WAIT_S)
 
     def _pause_s(self) -> float:
         """On average. The real pause is random, so that polls meet connection events anyhow."""

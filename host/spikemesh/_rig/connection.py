@@ -5,6 +5,7 @@ import random
 from collections import deque
 from collections.abc import Callable
 
+from spikemesh._rig.setup import UnitSetup
 from spikemesh._rig.timeline import Appointment, Timeline
 
 _SUPERVISION_TIMEOUT_S = 2.0
@@ -24,23 +25,22 @@ class Connection:
     def __init__(
         self,
         timeline: Timeline,
-        interval_s: float,
-        packet_error_rate: float,
+        setup: UnitSetup,
         rng: random.Random,
         on_closed: Callable[["Connection"], None],
     ) -> None:
-        self.interval_s = interval_s
+        self.interval_s = setup.connection_interval_s or 0.00125 * rng.randint(12, 40)
         self.is_open = True
         self.to_unit = _Lane(self, timeline)
         self.to_host = _Lane(self, timeline)
         self._timeline = timeline
         self._on_closed = on_closed
-        self._anchor_s = timeline.now_s + rng.uniform(0.00125, interval_s)
+        self._anchor_s = timeline.now_s + rng.uniform(0.00125, self.interval_s)
         self._supervision: Appointment | None = None
         self._abandoned = False
-        most = rng.randint(3, 6)
+        most = setup.packets_an_event or rng.randint(3, 6)
         self._capacities = bytes(
-            next((count for count in range(most) if rng.random() < packet_error_rate), most)
+            next((count for count in range(most) if rng.random() < setup.packet_error_rate), most)
             for _ in range(_PATTERN_EVENTS)
         )
 

@@ -118,10 +118,8 @@ class Link:
     def connect(self, central: Central) -> tuple[Connection, Callable[[int, bytes], None]]:
         """Answer the advertisement just heard. Also returns how to send an L2CAP payload."""
         self.advertisement = None
-        interval_s = self.setup.connection_interval_s or 0.00125 * self._rng.randint(12, 40)
         closed = partial(self._on_closed, central)
-        error_rate = self.setup.packet_error_rate
-        connection = Connection(self._timeline, interval_s, error_rate, self._rng, closed)
+        connection = Connection(self._timeline, self.setup, self._rng, closed)
 
         def to_host(channel: int, payload: bytes) -> None:
             arrive = partial(self._hand_over, central, channel, payload)

@@ -32,5 +32,7 @@ class UnitSetup:
     """None is the board's usual one."""
     connection_interval_s: float | None = None
     """Drawn from 15 to 50 ms for each connection."""
+    packets_an_event: int | None = None
+    """Each way, at most. Drawn from 3 to 6 for each connection."""
     packet_error_rate: float = 0.08
     """The share of packets that the link layer has to send again."""
