@@ -5,6 +5,8 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from benchmarks.firmware_drain import measure as measure_drain
+from benchmarks.keyless_host import Stranger
 from spikemesh._recording.store import Store
 from spikemesh._rig.home import add_home_faults
 from spikemesh._rig.link import LinkFaults
@@ -166,3 +168,21 @@ def test_the_faults_of_a_home_lose_nothing(scene):
     home.at(0, add_home_faults, home.rig)
     home.record(300)
     home.check_whole(300)
+
+
+@pytest.mark.parametrize("board", ["esp32_s3", "pico2_w"])
+def test_a_drain_at_the_smallest_mtu_keeps_the_link_busy(board):
+    setup = UnitSetup(board, mtu=23, connection_interval_s=0.015, packets_an_event=3)
+    rate, most, _ = measure_drain(setup, loss=0.0, away_s=40)
+    assert 0.8 * most < rate < 1.1 * most
+
+
+def test_the_recorder_gets_in_beside_a_host_without_the_key_that_never_gives_up(scene):
+    home = scene()
+    strangers = []
+    home.at(1, lambda: strangers.append(Stranger(home.rig, home.link)))
+    home.away(2, 8)
+    last = home.record(30)
+    assert strangers[0].connections > 0
+    assert last.time_s < 300
+    home.check_whole(30)

@@ -69,10 +69,10 @@ def test_it_backs_off_and_connects_to_one_unit_at_a_time(scene, monkeypatch):
 
     monkeypatch.setattr(recorder_module, "scan", counted_scan)
     monkeypatch.setattr(home.rig.radio.client_backend, "connect", watched_connect)
-    home.away(1, 80)
-    home.record(85)
-    pauses_s = np.diff([time_s for time_s in scans_s if 1 < time_s < 80])
-    assert pauses_s[0] < 5 < 15 < pauses_s[-1] < 20
+    home.away(1, 135)
+    home.record(135)
+    pauses_s = np.diff([time_s for time_s in scans_s if 1 < time_s < 135])
+    assert max(pauses_s[:8]) < 5 < 15 < max(pauses_s) < 20
     assert len(overlaps) >= 4
     assert not any(overlaps)
 
@@ -385,3 +385,16 @@ def test_a_wrong_choice_of_units_is_refused_and_leaves_no_file(scene, wearers, m
     with pytest.raises(SpikemeshError, match=message):
         home.make_recorder(wearers=wearers)
     assert not home.path.exists()
+
+
+@pytest.mark.parametrize(("is_away", "most_s"), [(False, 1), (True, 4 + 1)])
+def test_a_power_cut_in_a_stall_of_the_chip_loses_only_what_the_host_lacks(scene, is_away, most_s):
+    home = scene()
+    if is_away:
+        home.away(2, 14)
+    home.at(6, home.unit.stall_storage, 6)
+    home.at(10, home.unit.power_off)
+    home.at(13, home.unit.power_on)
+    home.record(20)
+    (gap,) = home.open().gaps
+    assert 10 - most_s < gap.onset_s < 10

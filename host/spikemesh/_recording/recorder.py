@@ -207,10 +207,13 @@ class Recorder:
         try:
             heard, self._radio_problem = await scan(self._radio, _SCAN_S, until=due), None
         except RadioError as error:
-            heard, self._radio_problem = {}, str(error)
+            self._radio_problem = str(error)
+            for member in due.values():
+                member.back_off(self._clock.awake_s())
+            return []
         found = [(member, heard[unit]) for unit, member in due.items() if unit in heard]
         for member in () if found else due.values():
-            member.back_off(self._clock.awake_s())
+            member.note_unheard(_SCAN_S, self._clock.awake_s())
         return found
 
     async def _visit(self, member: Member, heard: Heard, opened: asyncio.Event) -> None:

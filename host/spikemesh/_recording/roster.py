@@ -9,9 +9,12 @@ from spikemesh._link.registry import RegisteredUnit, find_unit
 from spikemesh._recording.course import Settings
 from spikemesh._recording.state import UnitState
 from spikemesh._recording.store import Assignment, Header, Store
+from spikemesh_protocol import OPEN_WITHIN_MS
 
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 15.0
+# A unit that a stranger keeps connecting to advertises only for a moment, each time it hangs up.
+_SEARCH_S = OPEN_WITHIN_MS / 1000 + 1
 
 
 @dataclass
@@ -31,6 +34,7 @@ class Member:
     """When this recorder first reached each of its boots."""
     next_try_s: float = 0.0
     pause_s: float = _FIRST_PAUSE_S
+    sought_s: float = 0.0
 
     def update(self, **changes: Any) -> None:
         self.state = replace(self.state, **changes)
@@ -38,6 +42,12 @@ class Member:
     def back_off(self, now_s: float) -> None:
         self.next_try_s = now_s + self.pause_s
         self.pause_s = min(2 * self.pause_s, _LONGEST_PAUSE_S)
+        self.sought_s = 0.0
+
+    def note_unheard(self, for_s: float, now_s: float) -> None:
+        self.sought_s += for_s
+        if self.sought_s > _SEARCH_S:
+            self.back_off(now_s)
 
     def forgive(self) -> None:
         self.pause_s = _FIRST_PAUSE_S
