@@ -74,12 +74,9 @@ class EmulatedKernels:
         emulator.ctl_set_cpu_model(processor.model)
         emulator.mem_map(_CODE, _STACK_TOP - _CODE)
         emulator.mem_write(_IDENTITY, processor.return_instruction)
-        # A function points to its module, that to its constants, and the first to the table.
-        module, constants, table = _OBJECTS + 16, _OBJECTS + 32, _OBJECTS + 48
-        objects = [0, module, 0, 0, 0, 0, 0, constants, table, 0, 0, 0]
-        emulator.mem_write(_OBJECTS, _words(objects + [_IDENTITY | processor.thumb_bit] * 128))
+        emulator.mem_write(_OBJECTS, function_object(_OBJECTS, _IDENTITY | processor.thumb_bit))
         self._entries: dict[str, int] = {}
-        for index, (name, code) in enumerate(_compile(architecture).items()):
+        for index, (name, code) in enumerate(compile_kernels(architecture).items()):
             self._entries[name] = _CODE + 0x1000 * index
             emulator.mem_write(self._entries[name], code)
         self._running = ""
@@ -101,7 +98,7 @@ class EmulatedKernels:
         for at, buffer in buffers:
             emulator.mem_write(at, bytes(buffer))
         emulator.mem_write(
-            _BUFFERS, _words([each if isinstance(each, int) else at for at, each in pairs])
+            _BUFFERS, words([each if isinstance(each, int) else at for at, each in pairs])
         )
         for register, value in zip(
             processor.arguments, (_OBJECTS, len(pairs), 0, _BUFFERS), strict=True
@@ -126,11 +123,17 @@ class EmulatedKernels:
         self.instructions[self._running] += 1
 
 
-def _words(values: list[int]) -> bytes:
+def function_object(address: int, identity: int) -> bytes:
+    """A function points to its module, that to its constants, and the first to the table."""
+    module, constants, table = address + 16, address + 32, address + 48
+    return words([0, module, 0, 0, 0, 0, 0, constants, table, 0, 0, 0] + [identity] * 128)
+
+
+def words(values: list[int]) -> bytes:
     return struct.pack(f"<{len(values)}I", *values)
 
 
-def _compile(architecture: str) -> dict[str, bytes]:
+def compile_kernels(architecture: str) -> dict[str, bytes]:
     """The machine code of each kernel, out of a version 6 .mpy file."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "kernels.mpy"

@@ -1,9 +1,12 @@
 """The kernels as machine code for 32-bit chips, against the same source with unbounded integers."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from benchmarks.emulated_chip import PROCESSORS, EmulatedKernels
+from benchmarks.emulated_xtensa import QEMU, xtensa_kernels
 from benchmarks.kernel_pipeline import TICKS_PERIOD, plain_kernels, run_pipeline
 from spikemesh_protocol import Profile
 
@@ -36,3 +39,11 @@ def test_bit_exact_at_full_scale_and_on_the_rails(readings, architecture, profil
     expected = list(run_pipeline(plain_kernels(), profile, readings))
     assert len(expected) > 9
     assert list(run_pipeline(EmulatedKernels(architecture), profile, readings)) == expected
+
+
+@pytest.mark.skipif(not shutil.which(QEMU), reason=f"needs {QEMU}, from qemu-user-static")
+@pytest.mark.parametrize("profile", Profile)
+def test_bit_exact_on_xtensa(readings, profile, tmp_path):
+    with xtensa_kernels(tmp_path) as kernels:
+        made = list(run_pipeline(kernels, profile, readings))
+    assert made == list(run_pipeline(plain_kernels(), profile, readings))
