@@ -1,6 +1,7 @@
 """Fixtures for every test."""
 
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # antropy brings numba, with which MNE would spend seconds compiling. Users have neither.
 os.environ.setdefault("MNE_USE_NUMBA", "false")
+# A shell's background job ignores Ctrl-C, and so would the commands that tests stop with it.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 import pytest
 from hypothesis import HealthCheck, settings
