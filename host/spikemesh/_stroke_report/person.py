@@ -42,5 +42,5 @@ def _spectra(features: StrokeFeatures) -> Markup:
         axes.yaxis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelleft=False)
         axes.set(xlabel="Frequency (Hz)", ylabel="Power (µV²/Hz)", xlim=(1, HERTZ[-1]))
-        axes.legend()
+        axes.legend(loc="lower left")
         return embed(figure, "The mean power spectrum of each hemisphere")
