@@ -80,9 +80,7 @@ class MarkTable:
                     "its rows, or name it in a column `file`."
                 )
             rows = tuple(row for row, owner in zip(table.rows, owners, strict=True) if owner in own)
-            note = (
-                f"Of {table.name}, only the rows of {self.heading(column)} {own[0]} are read."
-            )
+            note = f"Of {table.name}, only the rows of {self.heading(column)} {own[0]} are read."
             table = replace(table, rows=rows, warnings=(*table.warnings, note))
         return replace(self, table=table)
 
