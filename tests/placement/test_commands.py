@@ -89,6 +89,7 @@ def test_a_reviewed_recording_teaches_the_plan(cli, tmp_path):
     with open_recording(recording) as opened:
         write_decisions(Decisions(tuple(made.spike_times_s[:20])), recording, opened.id)
     assert "20 confirmed and 0 rejected" in cli(*words).stdout
+    assert "add --from" in cli("plan", recording, "-o", tmp_path / "new", status=2).stderr
     assert "drop --units" in cli(*words, "--units", 3, status=2).stderr
 
     cli("detect", recording, "--plan", tmp_path / "new", "-o", tmp_path / "spikes.tsv")

@@ -131,8 +131,12 @@ def test_marks_at_random_times_are_refused(count):
 def test_a_plan_from_many_wrong_marks_carries_a_warning(method, right):
     marks_s = np.r_[visit()[0].marks_s[:right], visit()[0].marks_s[right:] + 0.7]
     warning = plan_from(marks_s=marks_s, method=method).notes[-1]
-    assert warning.startswith(f"Warning: only {right} of the 24 marks")
+    assert warning.startswith(f"Warning: {'only 12' if right else 'none'} of the 24 marks")
     assert not any("Warning" in note for note in usual_plan().notes)
+
+
+def test_marks_that_are_all_too_early_carry_a_warning():
+    assert "sharper just after" in plan_from(marks_s=visit()[0].marks_s - 0.27).notes[-1]
 
 
 def test_too_few_marks_are_counted_with_the_reasons():

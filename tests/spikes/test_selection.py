@@ -35,6 +35,12 @@ def test_fixed_units_come_first_and_conflicts_are_kept():
     assert chosen == [0, 3, 2]
 
 
+def test_a_unit_that_is_not_preferred_is_taken_only_to_fill_up():
+    templates, preferred = [[1.0, 0.5, 0.3]], np.array([False, True, True])
+    assert choose(templates, np.eye(3), 2, preferred=preferred) == [1, 2]
+    assert choose(templates, np.eye(3), 3, preferred=preferred) == [0, 1, 2]
+
+
 def test_the_choice_is_among_the_best_that_trying_every_set_finds():
     rng = np.random.default_rng(0)
     mixing, template = rng.normal(size=(10, 30)), rng.normal(size=10) * 3

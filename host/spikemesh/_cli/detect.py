@@ -30,6 +30,7 @@ def command(
 
     A file is read as if the plan's units had been worn.
     """
+    from spikemesh._eeg.open import files_of
     from spikemesh._export.any_source import open_any
     from spikemesh._placement.plan_files import load_plan, plan_paths
     from spikemesh._report.kept_detections import detections_of
@@ -37,7 +38,7 @@ def command(
 
     plan = load_plan(plan_path)
     plan.require_detector()
-    check_not_an_input(output, source_path, *plan_paths(plan_path))
+    check_not_an_input(output, *files_of(source_path), *plan_paths(plan_path))
     with open_any(source_path, unit=eeg_unit, keep=plan.electrodes) as source:
         warn(source.warnings)
         with progress_shown() as progress:

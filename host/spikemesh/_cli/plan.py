@@ -99,6 +99,7 @@ def command(
         _finish(_relearnt(earlier, eegs), output)
         return
 
+    _refuse_home_recordings(eegs)
     fixed = _pairs(pair or [])
     count = units if units is not None else len(fixed) or PlanOptions.units
     sites = split_names(avoid), split_names(allow)
@@ -180,6 +181,16 @@ def _pair(text: str) -> tuple[str, str]:
 def _refuse_repeats(paths: list[Path]) -> None:
     if len({path.resolve() for path in paths}) < len(paths):
         raise SpikemeshError("The same file is given twice, and would count twice. Give it once.")
+
+
+def _refuse_home_recordings(paths: list[Path]) -> None:
+    from spikemesh._recording.schema import is_recording
+
+    if home := next(filter(is_recording, paths), None):
+        raise SpikemeshError(
+            f"{home} is a home recording, which shows only its own units. Give a clinic EEG, or "
+            "add --from PLAN to learn again from this recording's review."
+        )
 
 
 def _refuse_other_options(context: typer.Context) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spikemesh._eeg.source import Floats
 from spikemesh._errors import SpikemeshError
 from spikemesh._pages import words
 from spikemesh._spikes.band import RATE_HZ
@@ -12,6 +13,7 @@ from spikemesh._spikes.training import CHECK_THE_MARKS, SAME_DISCHARGE
 
 _LEAST_SHARE, _SURE_SHARE = 1 / 3, 2 / 3
 _SMALL_PART = 1 / 20
+_FAR_SHARPER, _MIDDLE = 2, 12
 _ON_A_SPIKE, _MOST_BY_CHANCE = 20, 0.8
 
 
@@ -41,13 +43,28 @@ def doubts(marks: Samples, kinds: list[SpikeKind], sample_count: int) -> list[st
     if np.median(np.diff(marks)) < LENGTH and span < _SMALL_PART * sample_count:
         why = f"the marks are crowded into {words.duration(span / RATE_HZ)} of the EEG"
     elif alike < _SURE_SHARE * len(marks):
-        why = f"only {alike} of the {len(marks)} marks have a shape in common"
+        few = f"only {alike}" if alike else "none"
+        why = f"{few} of the {len(marks)} marks have a shape in common"
     else:
         return []
-    return [
+    return [_warning(why)]
+
+
+def off_peak(average_uv: Floats) -> list[str]:
+    """A warning, if the average spike (electrode, sample) is far sharper away from its middle."""
+    sharpness = np.square(np.diff(average_uv, 2)).sum(axis=0)
+    lags = np.arange(len(sharpness)) - len(sharpness) // 2
+    if sharpness.max() <= _FAR_SHARPER * sharpness[np.abs(lags) <= _MIDDLE].max():
+        return []
+    side = "before" if lags[sharpness.argmax()] < 0 else "after"
+    return [_warning(f"the EEG is far sharper just {side} the marks than at them")]
+
+
+def _warning(why: str) -> str:
+    return (
         f"Warning: {why}, so this plan and its figures may not be of spikes at all. Look at the "
         f"average spike on the placement sheet. {CHECK_THE_MARKS}"
-    ]
+    )
 
 
 def _alike(marks: Samples, kinds: list[SpikeKind], sample_count: int) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from spikemesh._eeg.head import Head
 from spikemesh._eeg.source import Floats, Pair
-from spikemesh._placement.agreement import check_agreement, doubts, learnt_note
+from spikemesh._placement.agreement import check_agreement, doubts, learnt_note, off_peak
 from spikemesh._placement.candidates import sharing_a_site
 from spikemesh._placement.clinic import Clinic, MarkedEeg, read_clinic, shared_groups
 from spikemesh._placement.options import PlanOptions
@@ -42,7 +42,7 @@ def make_plan(
     pool = make_pool(clinic, head, wishes, options)
 
     progress("Learning the spikes", 0)
-    method = _Method(clinic, pool, len(wishes.fixed), options)
+    method = _Method(clinic, head, pool, len(wishes.fixed), options)
     kinds = method.kinds()
     rows = method.select(None)
     if len(rows) < options.units:
@@ -60,12 +60,14 @@ def make_plan(
     else:
         shown = [kind.peaks for kind in kinds]
         notes.append(learnt_note(clinic.marks, kinds))
-    notes += _performance_notes(performance) + doubts(clinic.marks, kinds, len(clinic.usable))
+    averages = tuple(_kind(clinic, pairs, peaks) for peaks in shown)
+    notes += _performance_notes(performance)
+    notes += doubts(clinic.marks, kinds, len(clinic.usable)) or off_peak(averages[0].scalp_uv)
     return Plan(
         pairs,
         head,
         detector,
-        tuple(_kind(clinic, pairs, peaks) for peaks in shown),
+        averages,
         performance,
         tuple(each.source.name for each in recordings),
         tuple(notes),
@@ -75,9 +77,12 @@ def make_plan(
 class _Method:
     """Selection and training by the method asked for, with or without a fold."""
 
-    def __init__(self, clinic: Clinic, pool: Pool, fixed: int, options: PlanOptions) -> None:
+    def __init__(
+        self, clinic: Clinic, head: Head, pool: Pool, fixed: int, options: PlanOptions
+    ) -> None:
         self._weights, self._conflicts = clinic.weights(pool.pairs), sharing_a_site(pool.pairs)
         self._fixed, self._options = list(range(fixed)), options
+        self._preferred = pool.near_in_length(head, options.distance_cm)
         folds = split(clinic.usable, clinic.marks)
         self._templates = TemplateTraining(clinic.signals, clinic.marks, folds)
         self._training: TemplateTraining | PaperTraining = self._templates
@@ -99,7 +104,7 @@ class _Method:
     def select(self, held_out: int | None) -> list[int]:
         asked = self._weights, self._options.units, self._conflicts, held_out
         if isinstance(self._training, TemplateTraining):
-            return self._training.select(*asked, self._fixed)
+            return self._training.select(*asked, self._fixed, self._preferred)
         return self._fixed or self._training.select(*asked)
 
     def train(

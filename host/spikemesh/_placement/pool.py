@@ -11,10 +11,12 @@ from spikemesh._placement.candidates import POOL_SIZE, TOLERANCE_CM, candidate_p
 from spikemesh._placement.clinic import Clinic
 from spikemesh._placement.options import PlanOptions
 from spikemesh._placement.sites import AVOIDED_BY_DEFAULT, across_an_ear, fixed_pairs, named_sites
+from spikemesh._spikes.spectra import Mask
 
 # Wider than the paper's, as a cap has few pairs of any exact length.
 _WIDEST_TOLERANCE_CM = 0.5
 _ENOUGH_PAIRS = 64
+_MOST_STRETCH = 2
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Pool:
     pairs: tuple[Pair, ...]
     """The fixed ones first."""
     note: str | None
+
+    def near_in_length(self, head: Head, distance_cm: float) -> Mask:
+        """Where sites are few, the pool can hold pairs that are far longer than was asked."""
+        lengths_cm = np.array([head.distance_cm(*pair) for pair in self.pairs])
+        return lengths_cm <= _MOST_STRETCH * max(distance_cm, lengths_cm.min())
 
 
 def make_pool(clinic: Clinic, head: Head, wishes: Wishes, options: PlanOptions) -> Pool:

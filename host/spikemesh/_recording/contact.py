@@ -27,7 +27,7 @@ def in_contact(
         (stream, int(firsts[0]) // _CELL, int(firsts[-1]) // _CELL),
     ).fetchall()
     flagged = np.isin(firsts // _CELL, cells)
-    for index in np.flatnonzero(flagged):
+    for index in np.flatnonzero(flagged).tolist():
         frame = parse_frame(bodies[index])
         flagged[index] = isinstance(frame, Samples) and bool(frame.contact)
     return firsts - np.maximum.accumulate(np.where(flagged, firsts, -np.inf)) > _SETTLING

@@ -61,11 +61,13 @@ def select_units(
     count: int,
     conflicts: Mask | None = None,
     fixed: Sequence[int] = (),
+    preferred: Mask | None = None,
 ) -> list[int]:
     """`count` candidates, or as many as `conflicts` allow: the `fixed`, then the best first.
 
     `templates` (kind, bin, candidate) and `noise` (bin, candidate, candidate) describe the pool.
-    A rare kind counts for more than its share of the spikes, so that it is served too.
+    A rare kind counts for more than its share of the spikes, so that it is served too. Others
+    than the `preferred` are taken only when there is no room for more of those.
     """
     own = diagonal(noise)
     same = np.eye(own.shape[1], dtype=bool)
@@ -77,11 +79,17 @@ def select_units(
         same if conflicts is None else conflicts | same,
     )
     anywhere = np.ones(len(same), bool)
-    chosen = _extended(pool, list(fixed), count, anywhere)
+
+    def filled(chosen: list[int]) -> list[int]:
+        if preferred is not None:
+            chosen = _extended(pool, chosen, count, preferred)
+        return _extended(pool, chosen, count, anywhere)
+
+    chosen = filled(list(fixed))
     # The first choices were made alone. Make each again, now that the others are known.
     for _ in range(_EXCHANGE_ROUNDS * (len(chosen) - len(fixed))):
         del chosen[len(fixed)]
-        chosen = _extended(pool, chosen, count, anywhere)
+        chosen = filled(chosen)
     return _extended(pool, list(fixed), count, np.isin(np.arange(len(same)), chosen))
 
 

@@ -88,9 +88,9 @@ def _stands_out(space: Space, peaks: Samples, usable: Mask) -> bool:
     if not len(beside):
         return True
     aligned = space.scaled_at(peaks)
-    own = np.median(_matches_within(aligned))
-    chance = np.median(_best_matches(aligned, space.scaled_at(beside)))
-    return bool(space.unexplained_z(own) > _ABOVE_CHANCE * space.unexplained_z(chance))
+    matches = _matches_within(aligned), _best_matches(aligned, space.scaled_at(beside))
+    own, chance = space.unexplained_z(np.array([np.median(each) for each in matches]))
+    return bool(own > _ABOVE_CHANCE * chance)
 
 
 def _beyond_chance(aligned: Spectra, anywhere: Spectra, marks: int) -> bool:

@@ -69,11 +69,12 @@ class TemplateTraining:
         conflicts: Mask | None = None,
         held_out: int | None = None,
         fixed: Sequence[int] = (),
+        preferred: Mask | None = None,
     ) -> list[int]:
         """The best `count` rows of `weights`, best first, or as many as `conflicts` allow."""
         pool = self._untried(weights, held_out, FALSE_PER_MIN)
         return select_units(
-            pool.templates, pool.noise, pool.example_counts, count, conflicts, fixed
+            pool.templates, pool.noise, pool.example_counts, count, conflicts, fixed, preferred
         )
 
     def train_each(
