@@ -14,7 +14,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spikemesh._errors import SpikemeshError
 from spikemesh._firmware_files import firmware_folder
 from spikemesh_protocol import CONVERSION_RATE_HZ, DECIMATION, Profile
 
@@ -67,7 +66,7 @@ def sections(profile: Profile, mains_hz: int) -> NDArray[np.float64]:
     # The firmware's copy, as designing them again would import scipy.signal into the recorder.
     chains = runpy.run_path(str(firmware_folder() / "unit" / "coefficients.py"))["CHAINS"]
     if (profile, mains_hz) not in chains:
-        raise SpikemeshError(f"No unit filters mains of {mains_hz} Hz. The recording is damaged.")
+        raise ValueError(f"no unit filters mains of {mains_hz} Hz")
     one = 2**COEFFICIENT_BITS
     biquads = [(b0, b1, b0, one, a1, a2) for b0, b1, a1, a2 in chains[profile, mains_hz][1:]]
     return np.vstack([[1, -1, 0, 1, -_OFFSET_POLE, 0], np.array(biquads) / one])
