@@ -49,6 +49,12 @@ def test_a_discharge_every_second_is_not_taken_for_noise_or_a_heartbeat():
     assert tally(found_in(raw), peaks) == (1, 0)
 
 
+def test_faint_periodic_discharges_on_misplaced_units_are_not_taken_for_a_heartbeat():
+    peaks = np.arange(100, 17_900, 90)
+    raw = units.add(units.background(180, 4), peaks, GAINS * [1.4, 0.5, 1.3, 0.2], 25)
+    assert tally(found_in(raw), peaks)[0] > 0.9
+
+
 def test_runs_of_three_discharges_a_second_are_followed():
     peaks = (np.arange(500, 11_000, 1500)[:, None] + 33 * np.arange(15)).ravel()
     share, false = tally(found_in(units.add(units.background(120, 4), peaks, GAINS, 22)), peaks)

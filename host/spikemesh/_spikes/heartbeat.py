@@ -6,18 +6,17 @@ and the average is matched in turn, which leads to the heartbeat if there is one
 """
 
 from collections.abc import Iterator
-from itertools import filterfalse
 
 import numpy as np
 from scipy import ndimage
 
 from spikemesh._eeg.source import Floats
 from spikemesh._spikes.frames import HOP, SHIFTS
-from spikemesh._spikes.spectra import BINS, Samples, Spectra, power
+from spikemesh._spikes.spectra import Samples, Spectra, advance, power
 from spikemesh._spikes.templates import clarity
 
 _FRAMES = 256
-_SEARCH_EVERY_S, _MEMORY_S = 120, 600
+_SEARCH_EVERY_S, _MEMORY_S = 600, 1800
 _ROUNDS = 4
 _LOUD = 1.5
 # In samples.
@@ -27,16 +26,20 @@ _STEADY = 0.2
 # Peaks of noise fall in step this often, and a pulse must do so by some standard deviations more.
 _CHANCE, _BEYOND_CHANCE, _FEWEST_BEATS = 0.15, 3.0, 4
 _FADING = 0.9
-_SAME_SHAPE, _SAME_SIZE = 0.85, 0.5
+_SHIFTS = SHIFTS.astype(np.complex64)
+_ANY_SHIFT = advance(np.arange(-15, 15.1, 0.5)).T
+_SAME_SHAPE, _SAME_SIZE = 0.65, 0.55
 
 
 class Heartbeat:
     """What comes at a steady pulse and is most like a spike, without being the patient's spike."""
 
-    def __init__(self, unit_count: int) -> None:
+    def __init__(self, clinic_noise: Spectra) -> None:
         self.beat: Spectra | None = None
         """The mean beat, shaped (bin, unit)."""
-        self._recent: Spectra = np.empty((BINS, unit_count, 0), complex)
+        # Shapes are compared in the clinic's noise, as periodic discharges become the home's.
+        self._inverse = np.linalg.inv(clinic_noise)
+        self._recent: Spectra = np.empty((*clinic_noise.shape[:2], 0), complex)
         self._due_s = self._found_s = 0.0
 
     def update(self, now_s: float, spectra: Spectra, templates: Spectra, noise: Spectra) -> None:
@@ -45,32 +48,35 @@ class Heartbeat:
         if now_s < self._due_s:
             return
         self._due_s = now_s + min(now_s / 4, _SEARCH_EVERY_S)
-        inverse = np.linalg.inv(noise)
-        clear = clarity(templates, inverse)
-
-        def matches(beat: Spectra) -> Floats:
-            return 2 * np.einsum("kfu,fuv,fv->k", templates.conj(), inverse, beat).real / clear
-
-        def is_the_spike(beat: Spectra) -> bool:
-            least = np.maximum(_SAME_SHAPE * clarity(beat[None], inverse), _SAME_SIZE * clear)
-            return bool((matches(beat) > least).any())
-
         known, beats = self.beat, list(_mean_beats(self._recent, templates, noise))
+        if any(self._is_the_spike(beat, templates) for beat in beats):
+            beats = []
         if known is not None and now_s < self._found_s + _MEMORY_S:
-            beats.append(known)
+            beats += [] if self._is_the_spike(known, templates) else [known]
         self.beat = max(
-            filterfalse(is_the_spike, beats),
-            key=lambda beat: matches(beat).max() * (_FADING if beat is known else 1),
+            beats,
+            key=lambda beat: self._z(beat, templates).max() * (_FADING if beat is known else 1),
             default=None,
         )
         if self.beat is not known:
             self._found_s = now_s
 
+    def _is_the_spike(self, beat: Spectra, templates: Spectra) -> bool:
+        """Periodic discharges are about as large as the spike. Heartbeats are mostly smaller."""
+        sizes = clarity(np.r_[beat[None], templates], self._inverse)
+        least = np.maximum(_SAME_SHAPE * sizes[0], _SAME_SIZE * sizes[1:])
+        return bool((self._z(beat, templates) > least).any())
+
+    def _z(self, beat: Spectra, templates: Spectra) -> Floats:
+        """What each template's matched filter makes of the beat, at the best shift."""
+        products = np.einsum("kfu,fuv,fv->kf", templates.conj(), self._inverse, beat)
+        return 2 * (products @ _ANY_SHIFT).real.max(axis=1) / clarity(templates, self._inverse)
+
 
 def _mean_beats(spectra: Spectra, templates: Spectra, noise: Spectra) -> Iterator[Spectra]:
     """Those of the steady pulses that the templates lead to."""
     whitener = np.linalg.inv(np.linalg.cholesky(noise))
-    white = whitener @ spectra
+    white = whitener.astype(np.complex64) @ spectra.astype(np.complex64)
     levels = power(white).mean(axis=(0, 1))
     limit = _LOUD * np.median(levels) + 1e-9
     weights = limit / np.maximum(levels, limit)
@@ -87,12 +93,12 @@ def _mean_beats(spectra: Spectra, templates: Spectra, noise: Spectra) -> Iterato
 
 def _windows(spectra: Spectra, peaks: Samples) -> Spectra:
     frames, shifts = np.divmod(peaks, HOP)
-    return spectra[..., frames].transpose(2, 0, 1) * SHIFTS[shifts, :, None]
+    return spectra[..., frames].transpose(2, 0, 1) * _SHIFTS[shifts, :, None]
 
 
 def _matches(white: Spectra, shape: Spectra) -> Samples:
     """The matched filter's peaks that are nearly as high as beats would be."""
-    output = ((shape.conj()[:, None] @ white)[:, 0].T @ SHIFTS.T).real.ravel()
+    output = ((shape.conj()[:, None] @ white)[:, 0].T @ _SHIFTS.T).real.ravel()
     peaks = np.flatnonzero(output == ndimage.maximum_filter1d(output, 2 * _APART + 1))
     highest = np.sort(output[peaks])[-(len(output) // _LONGEST_PERIOD) :]
     return peaks[output[peaks] > _NEAR_TYPICAL * np.median(highest)]

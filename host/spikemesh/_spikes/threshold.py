@@ -9,7 +9,7 @@ from spikemesh._eeg.source import Floats
 FALSE_PER_MIN = 1.0
 """The default that a threshold is to keep false detections under."""
 
-_EVERYDAY_THRESHOLD = 7.0
+_EVERYDAY_THRESHOLD = 7.3
 _SCORE_PER_E_FOLD = 1.7
 _HOME_MARGIN = 2.0
 _ENOUGH_PEAKS = 8

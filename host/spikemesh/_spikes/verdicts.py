@@ -33,7 +33,7 @@ class Verdicts:
         self._periodic = detector.spikes_per_min > _PERIODIC_PER_MIN
         self._noise = with_floor(detector.noise)
         self._polarity = Polarity(detector.noise)
-        self._heartbeat = Heartbeat(detector.unit_count)
+        self._heartbeat = Heartbeat(self._noise)
         self._polarity_support = np.empty((0, detector.unit_count))
         self._last_clear_s = self._last_spike_s = self._spike_before_s = -np.inf
 
