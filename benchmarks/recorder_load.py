@@ -19,7 +19,7 @@ from spikemesh._recording.recorder import Recorder
 from spikemesh._rig.rig import Rig
 
 UNITS = 10
-WINDOWS_S = {"In the first minutes": (60, 180), "From then on": (310, 430)}
+WINDOWS_S = {"At first": (40, 70), "In the third minute": (120, 180), "From then on": (760, 880)}
 
 
 class LoopTimer:
@@ -55,7 +55,7 @@ async def measure(recorder: Recorder, timer: LoopTimer) -> None:
 
 
 def main() -> None:
-    source, timer = Background(UNITS, 600), LoopTimer()
+    source, timer = Background(UNITS, 900), LoopTimer()
     with tempfile.TemporaryDirectory() as folder, Rig(source, UNITS, speed=1.0) as rig:
         path = Path(folder) / "load.rec"
         rig.play()

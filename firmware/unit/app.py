@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _WATCHDOG_MS = const(8000)
 _HEALTHY_AFTER_S = const(10)
 _SOON_MS = const(15)
-_SHORTEST_PAUSE_MS = const(20)
-_PAUSE_CHOICES = const(61)
+_SHORTEST_PAUSE_MS = const(50)
+_PAUSE_CHOICES = const(21)
 
 
 def run(slot: str, on_healthy: "Callable[[], None]") -> None:
@@ -41,8 +41,8 @@ def run(slot: str, on_healthy: "Callable[[], None]") -> None:
 def _loop(unit: Unit, watchdog: machine.WDT, on_healthy: "Callable[[], None]", seed: int) -> None:
     """Run until the battery is spent.
 
-    The pauses vary, so that answers to polls leave at every phase of the connection interval.
-    Some then leave at once, and those tell the host the time.
+    The pauses vary, and span a connection interval, so that answers to polls are ready at every
+    phase of it. Some then leave at once, and those tell the host the time.
     """
     dither = seed & 0xFFFF
     seconds, next_second_ms = 0, ticks_ms()

@@ -44,7 +44,7 @@ class Led:
 
 
 class Button:
-    """Looked at every 20 to 80 ms, which is slower than a contact bounces."""
+    """Looked at every 50 to 70 ms, which is slower than a contact bounces."""
 
     def __init__(self, pin: Pin) -> None:
         self._pin = pin

@@ -37,7 +37,7 @@ _SETTLING_FRAMES = 3
 # connection begins with many, a recording ends with many, and a boot is polled less as it is known.
 _OPENING_EXCHANGES = 30
 _CLOSING_EXCHANGES = 60
-_BURST_PAUSE_S = 0.04
+_BURST_PAUSE_S = 0.05  # spread over two whole connection intervals, at their longest
 _PAUSES_IN_TIME_KNOWN = 800
 _BEHIND_PAUSE_S = 0.1
 _USUAL_PAUSE_S = 0.9
