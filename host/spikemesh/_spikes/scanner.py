@@ -77,9 +77,10 @@ class TemplateScanner:
         proposals = propose(frames, judged, *self._verdicts.shapes(), self._noise.cross_spectra)
         self._step.spectra.append(frames.own)
         self._step.present.append(frames.present)
-        self._step.spike_frames.append(proposals.frames[proposals.z > _SPIKE_Z] + self._frame)
 
         onsets_s, scores = self._score(frames, proposals)
+        spiking = (proposals.z > _SPIKE_Z) | (scores >= self._detector.threshold)
+        self._step.spike_frames.append(proposals.frames[spiking] + self._frame)
         kept = np.isfinite(scores)
         edges_s = self._time_s(np.arange(self._frame, end + 1))
         return Detections(
