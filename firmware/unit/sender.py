@@ -103,7 +103,9 @@ class Sender:
         return True
 
     def _answer_poll(self, counter: int, ticks: int) -> None:
-        sending = len(self._requests) + bool(self._packets or self._live)
+        sending = 1 if self._packets or self._live else 0
+        if self._requests:
+            sending = max(1, min(counter - self._requests[0][0], 0xFF))
         received_us = self._clock.at(ticks)
         held = ticks_diff(ticks_us(), ticks) // wire.HOLD_STEP_US
         body = wire.pack_clock(received_us, max(0, min(held, 0xFFFF)), sending)
@@ -115,7 +117,9 @@ class Sender:
         """Go one frame further with the oldest request. False if the flash chip is busy."""
         request = self._requests[0]
         counter, sequence, frames, fragments = request
-        if frames & 1 and sequence < self._backlog.next:
+        if not frames:  # it stays queued until its last fragment has left
+            self._requests.pop(0)
+        elif frames & 1 and sequence < self._backlog.next:
             if not self._backlog.can_read(sequence):
                 return False
             frame = self._backlog.read(sequence)
@@ -126,8 +130,6 @@ class Sender:
             else:
                 self._split(sequence, frame, wire.ASKED_BIT, fragments)
         request[1], request[2] = sequence + 1, frames >> 1
-        if not request[2]:
-            self._requests.pop(0)
         return True
 
     def _split(self, sequence: int, frame: bytes | bytearray, flags: int, wanted: int) -> None:

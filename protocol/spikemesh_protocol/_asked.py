@@ -36,9 +36,9 @@ class Asked:
         self._unfinished.append(_Request(counter, set(labelled), packets))
         self.packets += packets
 
-    def finish(self, before: int, but_for: int) -> None:
-        """The unit has finished the commands `before` a counter, `but_for` the last few."""
-        for _ in range(sum(request.counter < before for request in self._unfinished) - but_for):
+    def finish(self, before: int) -> None:
+        """The unit has finished the commands `before` this counter, or never got them."""
+        while self._unfinished and self._unfinished[0].counter < before:
             request = self._unfinished.popleft()
             self._labels_in_use -= request.labels
             self.packets -= request.packets

@@ -130,7 +130,7 @@ class Download:
 
     def _receive_clock(self, clock: Clock) -> list[Frame | Lost | Clock]:
         self._heard = max(self._heard, clock.counter)
-        self._asked.finish(clock.counter, clock.sending)
+        self._asked.finish(clock.counter - clock.sending)
         self._sent_before = max(self._sent_before, self._next - bool(clock.sending))
         return [clock]
 

@@ -39,6 +39,19 @@ def test_nothing_is_lost_with_35_percent_of_notifications(bench, mtu, board):
     assert not client.losses
 
 
+def test_a_lost_command_makes_no_frame_come_twice(bench):
+    client = bench(board="esp32_s3", connection_interval_s=0.05, packets_an_event=3)
+    client.rig.wait(90)
+    client.connect()
+    *earlier, _lost, last = client.download.commands()
+    for fetch in (*earlier, last):
+        client.write(fetch.packet)
+        client.rig.wait(0.05)
+    client.catch_up()
+    assert client.download.counts["duplicates"] == 0
+    assert not gaps(client.samples())
+
+
 def test_enomem_and_a_stalled_chip_only_delay_the_drain(bench):
     client = bench()
     client.rig.wait(60)

@@ -138,9 +138,14 @@ def test_asks_for_the_last_seconds_first_and_again_only_for_what_the_unit_has_fi
     download = begin(1000, mtu=23)
     fetches = download.commands()
     assert [n for fetch in fetches for n in named_by(fetch)][:9] == [*range(992, 1000), 0]
-    download.receive(book.clock(download.poll().counter, sending=len(fetches)))
+
+    def unit_is_at(fetch):
+        poll = download.poll()
+        download.receive(book.clock(poll.counter, sending=poll.counter - fetch.counter))
+
+    unit_is_at(fetches[0])
     assert download.commands() == []
-    download.receive(book.clock(download.poll().counter, sending=len(fetches) - 1))
+    unit_is_at(fetches[1])
     assert [named_by(fetch) for fetch in download.commands()] == [named_by(fetches[0])]
 
 
