@@ -164,7 +164,7 @@ class Visit:
         if not self._download.is_behind or self._last_exchange is None:
             return _ANSWER_WAIT_S
         round_trip_s = self._last_exchange.arrived_s - self._last_exchange.written_s
-        return min(round_trip_s / 2, _ANSWER_WAIT_S)
+        return min(round_trip_s, _ANSWER_WAIT_S)
 
     def _pause_s(self) -> float:
         """On average. The real pause is random, so that polls meet connection events anyhow."""
